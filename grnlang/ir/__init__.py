@@ -1,0 +1,1 @@
+"""The frozen sympy records that every back end reads."""

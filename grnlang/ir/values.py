@@ -1,0 +1,80 @@
+"""The numbers of one run: parameters and initial counts, with overrides applied and checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from graphlib import TopologicalSorter
+from numbers import Real
+
+import sympy
+
+from grnlang.errors import Diagnostic, ModelError, UsageError, suggest
+from grnlang.ir.expressions import evaluate, names_in
+from grnlang.ir.kernels import Requirement, requirements
+from grnlang.ir.network import Network
+from grnlang.ir.reactions import Reaction
+
+
+def bind(network: Network, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
+    """The value of each parameter and initial count of an inlined network.
+
+    Raises if a value, or a rate or kernel argument that is constant during a run, is out of range.
+    """
+    definitions = {each.name: each for each in network.parameters + network.species}
+    values = _checked_overrides(overrides or {}, list(definitions))
+    reads = {name: sorted(names_in(each.value)) for name, each in definitions.items()}
+    for name in TopologicalSorter(reads).static_order():
+        if name not in values:
+            values[name] = float(evaluate(definitions[name].value, values))
+
+    def problems(checks: Iterator[Requirement]) -> list[Diagnostic]:
+        found = ((check, check.complaint(float(evaluate(check.value, values)))) for check in checks)
+        unique = dict.fromkeys(Diagnostic(text, check.span) for check, text in found if text)
+        return list(unique)
+
+    if found := problems(_declared(network)) or problems(_constant(network)):
+        raise ModelError(found)
+    return {name: values[name] for name in definitions}
+
+
+def _checked_overrides(overrides: Mapping[str, float], known: list[str]) -> dict[str, float]:
+    for name, value in overrides.items():
+        if name not in known:
+            hint = suggest(str(name), known) or f"the model has {', '.join(known[:30]) or 'none'}"
+            raise UsageError(f"'{name}' is not a parameter or species of the model", hint=hint)
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise UsageError(f"'{name}' must be set to a finite number, not {value!r}")
+    return {name: float(value) for name, value in overrides.items()}
+
+
+def reaction_requirements(reaction: Reaction) -> Iterator[Requirement]:
+    """What the kernel and bursts of a reaction must satisfy, each naming the reaction."""
+    where = f"in reaction '{reaction.label}',"
+    for each in requirements(reaction.kernel) if reaction.kernel else ():
+        yield Requirement(f"{where} {each.subject}", each.value, each.rule, each.span, each.states)
+    for burst in reaction.start.bursts + reaction.completion.bursts:
+        yield Requirement(f"{where} the burst's mean", burst.mean, "zero or more", burst.span)
+
+
+def _declared(network: Network) -> Iterator[Requirement]:
+    for each in network.parameters:
+        yield Requirement(f"parameter '{each.name}'", sympy.Symbol(each.name), "finite", each.span)
+    for each in network.species:
+        subject = f"the initial count of '{each.name}'"
+        yield Requirement(subject, sympy.Symbol(each.name), "zero or more", each.span)
+
+
+def _constant(network: Network) -> Iterator[Requirement]:
+    checks: list[Requirement] = []
+    for reaction in network.reactions:
+        subject = f"the {reaction.law} of reaction '{reaction.label}'"
+        checks.append(Requirement(subject, reaction.rate, "zero or more", reaction.span))
+        checks += reaction_requirements(reaction)
+    for regime in network.regimes:
+        subject = f"a switching rate of regime '{regime.name}'"
+        checks += [Requirement(subject, t.rate, "zero or more", t.span) for t in regime.transitions]
+    yield from (each for each in checks if not names_in(each.value) & network.varying_names)
+    for event in network.events:
+        if event.kind == "at":
+            yield Requirement("the event's time", event.trigger, "zero or more", event.span)
