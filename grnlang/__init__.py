@@ -1,1 +1,37 @@
 """A language and compiler for reaction networks with delays."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from grnlang.errors import GrnError, GrnWarning, ModelError, SimulationError, UsageError
+from grnlang.version import __version__
+
+if TYPE_CHECKING:
+    from grnlang.model import Model, load, parse
+
+__all__ = [
+    "GrnError",
+    "GrnWarning",
+    "Model",
+    "ModelError",
+    "SimulationError",
+    "UsageError",
+    "__version__",
+    "load",
+    "parse",
+]
+
+# Imported on first use, so that `grnc --help` does not wait for sympy.
+_HOMES = {"Model": "model", "load": "model", "parse": "model"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'grnlang' has no attribute '{name}'")
+    return getattr(import_module(f"grnlang.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Ensembles, sweeps, residence times, steady states and the three-state model."""

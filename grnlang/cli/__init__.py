@@ -1,0 +1,1 @@
+"""The grnc command: one short file a subcommand."""

@@ -1,0 +1,81 @@
+"""The entry point: finds a subcommand, and turns what goes wrong into a message and a status."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from grnlang.cli.terminal import reporting_to_terminal
+from grnlang.errors import GrnError, UsageError
+from grnlang.version import __version__
+
+_COMMANDS = (
+    "check",
+    "compile",
+    "convert",
+    "equations",
+    "examples",
+    "graph",
+    "residence",
+    "simulate",
+    "steady",
+    "three-state",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"grnlang.cli.{cmd_name.replace('-', '_')}").command
+        command.name = cmd_name
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with reporting_to_terminal():
+                super().invoke(ctx)
+                sys.stdout.flush()
+        except GrnError as error:
+            click.echo(str(error), err=True)
+            ctx.exit(2 if isinstance(error, UsageError) else 1)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            ctx.exit(130)
+        except MemoryError:
+            click.echo("error: out of memory", err=True)
+            ctx.exit(1)
+        except OSError as error:
+            # Python flushes standard output once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if isinstance(error, BrokenPipeError):
+                ctx.exit(0)
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="grnc")
+def grnc() -> None:
+    """Simulate and analyse reaction networks with delays.
+
+    \b
+    Example:
+      grnc examples phage > phage.grn
+      grnc simulate phage.grn
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # Files and pipes get UTF-8 everywhere; a terminal shows what it can.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    grnc(prog_name="grnc", windows_expand_args=True)

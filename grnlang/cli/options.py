@@ -1,0 +1,107 @@
+"""The arguments and options that commands share. Each is a decorator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+_MOST_VALUES = 100_000
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise click.BadParameter(f"'{text}' is not a finite number")
+    return value
+
+
+def _values(text: str) -> list[float]:
+    if ":" not in text:
+        return [_number(each) for each in text.split(",")]
+    start, stop, *rest = text.split(":")
+    if not rest or not rest[0].isdecimal() or rest[1:] not in ([], ["log"]):
+        raise click.BadParameter(f"'{text}' should read START:STOP:COUNT or START:STOP:COUNT:log")
+    first, last, count = _number(start), _number(stop), int(rest[0])
+    if not 2 <= count <= _MOST_VALUES:
+        raise click.BadParameter(f"the count in '{text}' must be from 2 to {_MOST_VALUES:,}")
+    if rest[1:] and min(first, last) <= 0:
+        raise click.BadParameter(f"the ends of the log range '{text}' must be positive")
+    shares = [index / (count - 1) for index in range(1, count - 1)]
+    inner = [
+        first * (last / first) ** share if rest[1:] else first * (1 - share) + last * share
+        for share in shares
+    ]
+    # Rounded, so that 0:1:11 holds 0.3 and not its neighbour.
+    return [first, *(float(f"{value:.14g}") for value in inner), last]
+
+
+def assignments(parse: Callable[[str], Any] = _number) -> Callable[..., dict[str, Any]]:
+    """A callback that reads repeated NAME=VALUE options."""
+
+    def read(
+        context: click.Context, option: click.Parameter, given: tuple[str, ...]
+    ) -> dict[str, Any]:
+        found = {}
+        for text in given:
+            name, equals, value = (part.strip() for part in text.partition("="))
+            if not (name and equals):
+                raise click.BadParameter(f"'{text}' should read {option.metavar}")
+            if name in found:
+                raise click.BadParameter(f"'{name}' is given twice")
+            found[name] = parse(value)
+        return found
+
+    return read
+
+
+model = click.argument(
+    "model_path", metavar="MODEL", type=click.Path(path_type=Path, readable=False)
+)
+params = click.option(
+    "--set",
+    "params",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=assignments(),
+    help="Override a parameter or an initial count. Repeatable.",
+)
+vary = click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=VALUES",
+    callback=assignments(_values),
+    help="Sweep over 1,2,5 or START:STOP:COUNT or START:STOP:COUNT:log. Repeat for a grid.",
+)
+seed = click.option("--seed", type=int, help="Without it, a seed is drawn and reported.")
+workers = click.option("--workers", type=int, help="Threads.  [default: all available cores]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+checkpoint = click.option(
+    "--checkpoint",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Keep finished work here; the same command resumes from it.",
+)
+history = click.option(
+    "--history",
+    type=click.Choice(["empty", "constant"]),
+    help="What happened before t = 0.  [default: the model's, or empty]",
+)
+step = click.option("--step", type=float, help="The dCLE's time step.")
+output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Write the result to a .csv, .json or .nc file.",
+)
+plot = click.option(
+    "--plot", metavar="FILE", type=click.Path(path_type=Path), help="Draw a .png, .svg or .pdf."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -1,0 +1,43 @@
+"""How long work tells the user about itself. The library is silent unless someone listens."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from grnlang.errors import Diagnostic, GrnWarning
+
+
+class Listener:
+    def notice(self, text: str) -> None:
+        """A line worth seeing at once, such as the drawn seed."""
+
+    def progress(self, task: str, fraction: float | None) -> None:
+        """How far a task has come; None when it is over."""
+
+
+_listeners = [Listener()]
+
+
+def notice(text: str) -> None:
+    _listeners[-1].notice(text)
+
+
+def progress(task: str, fraction: float | None) -> None:
+    _listeners[-1].progress(task, fraction)
+
+
+def warn(cause: str | Diagnostic) -> None:
+    """Issues a GrnWarning."""
+    diagnostic = Diagnostic(cause, severity="warning") if isinstance(cause, str) else cause
+    warnings.warn(str(diagnostic), GrnWarning, stacklevel=2)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
