@@ -1,0 +1,1 @@
+"""One Python driver for each simulation method."""

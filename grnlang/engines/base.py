@@ -1,0 +1,124 @@
+"""The contract between the simulation methods and the code that they share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grnlang.engines.goals import Goal
+from grnlang.ir.network import Definition, History, Network
+from grnlang.ir.values import bind
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate. None means the method's default.
+
+    `regions` are those that a `Visits` goal watches: two, then perhaps the one between them.
+    """
+
+    history: History = "empty"
+    regions: tuple[Definition, ...] = ()
+    step: float | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    regimes: Literal["limit", "sample"] | None = None
+    max_events: float | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs `first_run` to `first_run + runs - 1` of a seed. `values` come from `Engine.bind`."""
+
+    values: Mapping[str, float]
+    goal: Goal
+    seed: int
+    first_run: int
+    runs: int
+
+
+class Simulation(ABC):
+    """A batch under way. A run's path depends on the values, the seed and its number alone."""
+
+    finished: bool
+    # For a Grid goal: the engine's `recorded` names, by (run, time, name). Regimes are indices.
+    samples: NDArray[np.float64]
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Does a fixed amount of work, about 20 ms of it, mostly without the GIL."""
+
+    @abstractmethod
+    def progress(self) -> float:
+        """For a goal with a finite end, the share of the simulated time that is done."""
+
+    @abstractmethod
+    def snapshot(self) -> Arrays:
+        """All that `advance` changes, as numeric arrays that hold no addresses. Need not copy."""
+
+    @abstractmethod
+    def restore(self, snapshot: Arrays) -> None:
+        """Makes a new simulation of the same batch go on from a snapshot."""
+
+    def take_visits(self) -> NDArray[Any]:
+        """For a Visits goal: the VISIT records logged since the last call."""
+        raise NotImplementedError
+
+    def tallies(self) -> dict[str, int]:
+        """Counts to report with the result, such as "events" and "dropped"."""
+        return {}
+
+
+class Engine(ABC):
+    """One method, prepared for one inlined network. Refuses at once what it cannot simulate.
+
+    Threads share an engine. Another process makes its own from the same two arguments.
+    """
+
+    name: ClassVar[str]
+    # The fields of Settings that it reads, besides `history` and `regions`.
+    accepts: ClassVar[tuple[str, ...]]
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        """The names in `samples`: the species first, then assigned parameters and regimes."""
+        return self.network.state_names
+
+    @property
+    def observables(self) -> tuple[Definition, ...]:
+        """Expressions of the recorded names, the values from `bind`, and `t`."""
+        return self.network.observables
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should be told about how the model is being read."""
+        return ()
+
+    def bind(self, overrides: Mapping[str, float]) -> dict[str, float]:
+        """The numbers of one sweep point; refuses those that this method cannot take."""
+        return bind(self.network, overrides)
+
+    @abstractmethod
+    def source(self) -> str:
+        """The generated code."""
+
+    @abstractmethod
+    def load(self, runs: int) -> None:
+        """Compiles what a batch of that many runs needs. `start` must do so too if need be."""
+
+    @abstractmethod
+    def start(self, batch: Batch) -> Simulation: ...

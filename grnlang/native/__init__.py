@@ -1,0 +1,1 @@
+"""Numba code as machine code: building, caching and loading it, and its SIMD types."""

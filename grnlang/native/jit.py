@@ -1,0 +1,33 @@
+"""The decorators of compiled code.
+
+Compiled code allocates nothing and raises nothing. There is no fast-math, so that NaN tests hold
+and a path is the same at every vector width.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INTERNAL = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """A function that only compiled code calls; it is inlined there."""
+    return numba.njit(forceinline=True, **_INTERNAL)(function)
+
+
+def out_of_line(function: Function) -> Function:
+    """Like `compiled`, for large or rarely run functions that should stay out of hot loops."""
+    return numba.njit(**_INTERNAL)(function)
+
+
+def exported(function: Function) -> Function:
+    """An entry point. Its arguments and result are annotated `int` (addresses too) or `float`."""
+    function.is_exported = True  # type: ignore[attr-defined]
+    return function

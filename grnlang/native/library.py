@@ -1,0 +1,128 @@
+"""Loads compiled code. With a warm cache this needs llvmlite alone, not numba."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import json
+import os
+import re
+import sys
+import threading
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from grnlang import feedback
+from grnlang.native import cache as disk
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from grnlang\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+
+_lock = threading.RLock()
+_loaded: dict[str, Library] = {}
+
+
+class Library:
+    """The `@exported` functions of one module. Calls release the GIL."""
+
+    def __init__(self, entry: bytes) -> None:
+        header, _, machine_code = entry.partition(b"\n")
+        described = json.loads(header)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        if not all(map(llvm.address_of_symbol, described["needs"])):
+            import_module("grnlang.native.build").register_numba_symbols()
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        self._engine.finalize_object()
+        self._functions = {
+            name: ctypes.CFUNCTYPE(*(_C_TYPES[kind] for kind in kinds))(self.address(name))
+            for name, kinds in described["exports"].items()
+        }
+
+    def address(self, name: str) -> int:
+        """For compiled code to call through `native.memory.call_int` or `call_float`."""
+        return int(self._engine.get_function_address(f"grnlang_{name}"))
+
+    def __getitem__(self, name: str) -> Any:
+        return self._functions[name]
+
+
+@cache
+def load_module(name: str, what: str) -> Library:
+    """Compiles one of our own modules, named in full, or finds it in the cache."""
+    return load_source(_file_of(name.removeprefix("grnlang.")).read_text("utf-8"), what)
+
+
+def load_source(source: str, what: str = "the model") -> Library:
+    """Compiles generated code, or finds it in the cache. `what` is what the notice calls it."""
+
+    def build() -> bytes:
+        feedback.notice(f"compiling {what} (once; it is cached for later runs)")
+        return import_module("grnlang.native.build").build(source)
+
+    with _lock:
+        if source not in _loaded:
+            _loaded[source] = Library(disk.fetch(_key(source), build))
+        return _loaded[source]
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    """The CPU's name and features, honouring numba's settings."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        try:
+            features = "" if name else llvm.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+    return name or llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        cpu=name, features=features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def _key(source: str) -> str:
+    """Covers the source, all of ours that it imports, the tools and the processor."""
+    texts = [source, *map(_text_of, sorted(_imported(source) | {"native.build", "native.library"}))]
+    tools = [sys.version, llvmlite.__version__, _numba_version(), llvm.get_process_triple()]
+    return hashlib.sha256("\0".join([*texts, *tools, *_processor()]).encode()).hexdigest()[:40]
+
+
+@cache
+def _numba_version() -> str:
+    return metadata.version("numba")
+
+
+def _imported(source: str) -> set[str]:
+    found: set[str] = set()
+    unread = [source]
+    while unread:
+        for module, names in _IMPORT.findall(unread.pop()):
+            submodules = [f"{module}.{name}" for name in re.findall(r"\w+", names)]
+            for name in {module, *submodules} - found:
+                if _file_of(name).is_file():
+                    found.add(name)
+                    unread.append(_text_of(name))
+    return found
+
+
+def _file_of(module: str) -> Path:
+    return _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+
+
+@cache
+def _text_of(module: str) -> str:
+    return _file_of(module).read_text("utf-8")

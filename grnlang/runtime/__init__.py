@@ -1,0 +1,1 @@
+"""Compiled code that is the same for every model."""
