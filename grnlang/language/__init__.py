@@ -1,0 +1,1 @@
+"""The .grn language: from text to a checked network, and back."""

@@ -1,0 +1,125 @@
+"""Builds sympy sums, products and powers whose numbers all fit floating point.
+
+sympy combines the numbers that it meets, with no bound on their size and over the complex plane.
+Each function here raises ArithmeticError, saying why, if that leaves the range of a double.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from grnlang.ir import inline
+from grnlang.ir.expressions import Abs, Expr, evaluate
+
+_LARGEST = int(sys.float_info.max)
+_LARGEST_EXACT_EXPONENT = 2048
+_LARGEST_EXACT_DIVISOR = 10**9
+_TOO_LARGE = "is too large: the largest number is about 1.8e308"
+_TOO_SMALL = "is too close to zero: the smallest number is about 2.2e-308"
+
+
+def literal(text: str) -> Expr:
+    value = float(text)
+    if math.isinf(value):
+        raise ArithmeticError(_TOO_LARGE)
+    if value < sys.float_info.min and text.lower().partition("e")[0].strip("0."):
+        raise ArithmeticError(_TOO_SMALL)
+    return sympy.Integer(int(text)) if text.isdigit() else sympy.Float(value)
+
+
+def add(terms: list[Expr]) -> Expr:
+    return _combine(sympy.Add, terms)
+
+
+def multiply(factors: list[Expr]) -> Expr:
+    return _combine(sympy.Mul, factors)
+
+
+def negate(term: Expr) -> Expr:
+    return multiply([sympy.S.NegativeOne, term])
+
+
+def divide(factors: list[Expr], divisors: list[Expr]) -> Expr:
+    if any(divisor.is_Number and divisor.is_zero for divisor in divisors):
+        raise ArithmeticError("divides by zero")
+    operands = factors + divisors
+    if all(each.is_Number for each in operands) and any(each.is_Float for each in operands):
+        return _checked(multiply(factors) / multiply(divisors))
+    return multiply(factors + [power(_exact(each), sympy.S.NegativeOne) for each in divisors])
+
+
+def _exact(divisor: Expr) -> Expr:
+    """A short decimal as a fraction: X * (1 / 24.5) is not 2 at X = 49, and floor() would tell."""
+    if divisor.is_Float:
+        fraction = Fraction(repr(float(divisor)))
+        if max(abs(fraction.numerator), fraction.denominator) <= _LARGEST_EXACT_DIVISOR:
+            return sympy.Rational(fraction.numerator, fraction.denominator)
+    return divisor
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if base.is_Number and base.is_zero and exponent.is_Number and exponent.is_negative:
+        raise ArithmeticError("divides by zero")
+    if exponent.is_Rational and abs(exponent) > _LARGEST_EXACT_EXPONENT:
+        exponent = sympy.Float(float(exponent))
+    if _is_plain_number(base) and _is_plain_number(exponent):
+        value = float(evaluate(sympy.Pow(base, exponent, evaluate=False), {}))
+        if not math.isfinite(value):
+            raise ArithmeticError(_TOO_LARGE if math.isinf(value) else "is not a real number")
+        if not exponent.is_Integer:
+            return _checked(sympy.Float(value))
+    return _checked(inline.power(base, exponent))
+
+
+def _is_plain_number(part: Expr) -> bool:
+    if part.is_Add or part.is_Mul or part.is_Pow:
+        return all(map(_is_plain_number, part.args))
+    return bool(part.is_Number or part.is_NumberSymbol)
+
+
+def ball(radius: Expr, centre: list[tuple[Expr, Expr]]) -> Expr:
+    """The closed ball, from each coordinate and its value at the centre."""
+    two = sympy.Integer(2)
+    squares = [power(add([coordinate, negate(value)]), two) for coordinate, value in centre]
+    # Squares spare a root after every event. A negative radius must still hold nothing.
+    bound = multiply([radius, radius if radius.is_Number else Abs(radius)])
+    return sympy.Le(add(squares), bound, evaluate=False)
+
+
+def _combine(operation: Any, operands: list[Expr]) -> Expr:
+    numbers = [each for each in operands if each.is_Number]
+    if len(numbers) > 2:
+        # One at a time, so that a long row of large numbers stops at the first overflow.
+        total = numbers[0]
+        for number in numbers[1:]:
+            total = _checked(operation(total, number))
+        operands = [total, *(each for each in operands if not each.is_Number)]
+    result = operation(*operands)
+    # Cancelling can leave a sum directly inside a sum, which no text would read back as.
+    while result.func is operation and any(each.func is operation for each in result.args):
+        result = operation(*result.args)
+    return _checked(result)
+
+
+def _checked(result: Expr, levels: int = 3) -> Expr:
+    """New numbers appear only near the top: as coefficients, and as their factors' exponents."""
+    if result.is_Rational:
+        if max(abs(result.p), result.q) > _LARGEST:
+            raise ArithmeticError(_TOO_LARGE if abs(result.p) > result.q else _TOO_SMALL)
+    elif result.is_Float:
+        size = abs(float(result))
+        if size == math.inf or (size < sys.float_info.min and not result.is_zero):
+            raise ArithmeticError(_TOO_LARGE if size > 1 else _TOO_SMALL)
+    elif result.is_Atom:
+        if not (result.is_Symbol or result.is_NumberSymbol):
+            raise ArithmeticError(_TOO_LARGE if result.is_infinite else "is not a real number")
+    elif levels:
+        for part in result.args:
+            if part.is_Atom or part.is_Mul or part.is_Pow:
+                _checked(part, levels - 1)
+    return result

@@ -1,0 +1,232 @@
+"""The second pass over expressions: from a syntax tree to sympy."""
+
+from __future__ import annotations
+
+import sympy
+
+from grnlang.errors import suggest
+from grnlang.ir.expressions import BUILTINS, TIME, Expr, If, Switch
+from grnlang.ir.families import FAMILIES
+from grnlang.language import arithmetic
+from grnlang.language.calls import check_arity, positional_arguments, switch_cases
+from grnlang.language.declarations import Declaration, operands
+from grnlang.language.findings import Mistake, Node, kind_of
+from grnlang.language.scope import Scope
+from grnlang.language.tokens import Token
+
+FUNCTIONS = {name: each for name, each in BUILTINS.items() if each is not Switch}
+FUNCTIONS["ln"] = FUNCTIONS["log"]
+
+_CONDITIONS = ("either", "both", "negation", "comparison", "ball")
+_FOREIGN_FUNCTIONS = {
+    **dict.fromkeys(("pow", "power"), "write a power as x^n"),
+    **dict.fromkeys(("piecewise", "ifelse", "where"), "write if(condition, then, otherwise)"),
+    **dict.fromkeys(("heaviside", "step"), "a condition counts as 1 or 0, as in k * (t >= 5)"),
+    **dict.fromkeys(("hillr", "hillar"), "repression is v * hill(K, x, n) = v K^n / (K^n + x^n)"),
+    "mm": "write v * hill(x, K, 1) for v x / (K + x)",
+    "mmr": "write v * hill(K, x, 1) for v K / (K + x)",
+    "round": "write floor(x + 0.5)",
+    "delay": "a delay belongs to a reaction, as in '0 -> X, rate k, delay tau'",
+}
+
+
+def is_indicator(value: Expr) -> bool:
+    """Whether the value is a condition in the form of a number."""
+    return isinstance(value, If) and value.args[1:] == (sympy.S.One, sympy.S.Zero)
+
+
+def number(node: Node, scope: Scope) -> Expr:
+    try:
+        return _number(node, scope)
+    except ArithmeticError as error:
+        raise _bad_arithmetic(error, node, scope) from None
+
+
+def _bad_arithmetic(error: ArithmeticError, node: Node, scope: Scope) -> Mistake:
+    return Mistake(f"'{scope.findings.text(node)}' {error}", node)
+
+
+def _number(node: Node, scope: Scope) -> Expr:
+    kind = kind_of(node)
+    if kind == "NUMBER":
+        return arithmetic.literal(node.value)
+    if kind == "NAME":
+        return _name(node, scope)
+    if kind in _CONDITIONS:
+        return If(condition(node, scope), 1, 0)
+    if kind == "call":
+        return _call(node, scope)
+    if kind == "switch":
+        regime, cases = switch_cases(node, scope)
+        return Switch(sympy.Symbol(regime), *(number(case, scope) for case in cases))
+    if kind == "product":
+        factors, divisors = [], []
+        for each in node.children:
+            if kind_of(each) == "divisor":
+                divisors.append(number(each.children[0], scope))
+            else:
+                factors.append(number(each, scope))
+        return arithmetic.divide(factors, divisors)
+    parts = [number(each, scope) for each in operands(node)]
+    if kind == "sum":
+        return arithmetic.add(parts)
+    return arithmetic.power(*parts) if kind == "power" else arithmetic.negate(*parts)
+
+
+def _name(token: Token, scope: Scope) -> Expr:
+    name = token.value
+    if name in scope.arguments:
+        return sympy.Symbol(name)
+    if name == "t":
+        scope.read(name, token)
+        return TIME
+    found = scope.declarations.lookup(name)
+    if not found:
+        return sympy.pi if name == "pi" else _unknown_name(token, scope)
+    if found.kind == "kernel":
+        raise _kernel_as_number(name, token)
+    if found.kind == "regime":
+        found.used = True
+        cases = ", ".join(f"{state}: ..." for state in list(found.states)[:4])
+        hint = f"give a value for each state: switch {name} {{ {cases} }}"
+        raise Mistake(f"'{name}' is a regime, not a number", token, hint)
+    scope.use(found, token)
+    return If(_region(found, token, scope), 1, 0) if found.kind == "region" else sympy.Symbol(name)
+
+
+def _unknown_name(token: Token, scope: Scope) -> Expr:
+    """Reports the name and stands in for it, so that the rest of the expression is checked."""
+    with scope.findings.recovering():
+        if function := scope.declarations.functions.get(token.value):
+            hint = f"call it, as in {function.name}({', '.join(function.arguments)})"
+            raise Mistake(f"'{token.value}' is a function, not a number", token, hint)
+        raise scope.undeclared(token, ("param", "species", "let", "observe", "kernel"))
+    return sympy.Symbol(token.value)
+
+
+def _region(region: Declaration, token: Token, scope: Scope) -> Expr:
+    if hidden := sorted({each.name for each in region.value.free_symbols} & {*scope.arguments}):
+        message = f"region '{region.name}' reads '{hidden[0]}', which an argument hides here"
+        raise Mistake(message, token, "rename the function's argument")
+    return region.value
+
+
+def _kernel_as_number(name: str, node: Node) -> Mistake:
+    return Mistake(
+        f"'{name}' is a kernel, not a number",
+        node,
+        "a kernel follows 'delay', 'after' or 'kernel NAME =', alone or shifted as in '2 + KERNEL'; "
+        "to scale one, scale its arguments",
+    )
+
+
+def _call(node: Node, scope: Scope) -> Expr:
+    token = node.children[0]
+    name = token.value
+    if function := scope.declarations.functions.get(name):
+        scope.use(function, token)
+        arguments = positional_arguments(node)
+        check_arity(node, len(function.arguments), function.arguments)
+        return sympy.Function(name)(*(number(each, scope) for each in arguments))
+    if name not in FUNCTIONS:
+        raise _unknown_function(token, scope)
+    builtin, arguments = FUNCTIONS[name], positional_arguments(node)
+    check_arity(node, builtin.arity)
+    if builtin is If:
+        return If(condition(arguments[0], scope), *(number(each, scope) for each in arguments[1:]))
+    return builtin(*(number(each, scope) for each in arguments))
+
+
+def _unknown_function(token: Token, scope: Scope) -> Mistake:
+    name = token.value
+    if name in FAMILIES or name == "mixture":
+        return _kernel_as_number(f"{name}(...)", token)
+    if found := scope.declarations.lookup(name):
+        hint = f"to multiply, write {name} * (...); a past value is read by a reaction's 'delay'"
+        if found.kind == "kernel":
+            hint = f"a declared kernel takes no arguments: write '{name}' alone"
+        return Mistake(f"'{name}' is {found.noun}, not a function", token, hint)
+    if name in scope.declarations.doubtful:
+        return Mistake()
+    if name in ("geometric", "poisson"):
+        hint = f"a burst is a product of a reaction, as in '0 -> {name}(mean = b) * P'"
+        return Mistake(f"'{name}(...)' is a burst, not a number or a kernel", token, hint)
+    hint = (
+        _FOREIGN_FUNCTIONS.get(name.lower())
+        or suggest(name, [*scope.declarations.functions, *FUNCTIONS, *FAMILIES, "mixture"])
+        or f"declare it, as in 'func {name}(x) = ...'"
+    )
+    return Mistake(f"there is no function or kernel '{name}'", token, hint)
+
+
+def condition(node: Node, scope: Scope) -> Expr:
+    kind = kind_of(node)
+    if kind in ("either", "both"):
+        join = sympy.Or if kind == "either" else sympy.And
+        return join(*(condition(each, scope) for each in node.children))
+    if kind == "negation":
+        return _negated(condition(node.children[1], scope))
+    if kind == "comparison":
+        sides = [number(each, scope) for each in node.children[::2]]
+        links = zip(sides, sides[1:], node.children[1::2], strict=False)
+        return sympy.And(*(sympy.Rel(a, b, sign.value, evaluate=False) for a, b, sign in links))
+    if kind == "ball":
+        return _ball(node, scope)
+    return _as_condition(node, scope)
+
+
+def _negated(inner: Expr) -> Expr:
+    # sympy's Not would try to decide a relation between constants.
+    return inner.negated if inner.is_Relational else sympy.Not(inner)
+
+
+def _as_condition(node: Node, scope: Scope) -> Expr:
+    errors = len(scope.findings.errors)
+    value = number(node, scope)
+    if is_indicator(value):
+        return value.args[0]
+    if is_condition(value, scope):
+        return sympy.Ne(value, 0, evaluate=False)
+    if (
+        len(scope.findings.errors) > errors
+        or scope.findings.text(node) in scope.declarations.doubtful
+    ):
+        raise Mistake
+    text = scope.findings.text(node)
+    raise Mistake(
+        f"'{text}' is a number, but a condition is needed here",
+        node,
+        f"compare it with something, as in '{text} > 0'",
+    )
+
+
+def is_condition(value: Expr, scope: Scope) -> bool:
+    """Whether the value names a `let`, observable or function that was defined by a condition."""
+    if isinstance(value, If | Switch):
+        cases = value.args[1:]
+        return all(each in (0, 1) or is_condition(each, scope) for each in cases)
+    found = None
+    if value.is_Symbol and value.name not in scope.arguments:
+        found = scope.declarations.values.get(value.name)
+    elif isinstance(value, sympy.core.function.AppliedUndef):
+        found = scope.declarations.functions[value.name]
+    return bool(found and found.is_condition)
+
+
+def _ball(node: Node, scope: Scope) -> Expr:
+    radius_node, *assignments = operands(node)
+    radius = number(radius_node, scope)
+    if radius.is_Number and radius.is_negative:
+        raise Mistake("the radius of a ball cannot be negative", radius_node)
+    centre: dict[Expr, Expr] = {}
+    for token, value in (each.children for each in assignments):
+        if token.value not in scope.arguments:
+            wanted = "a ball's coordinates are species and observables"
+            scope.use(scope.declared(token, ("species", "observe", "let"), wanted), token)
+        if sympy.Symbol(token.value) in centre:
+            raise Mistake(f"the ball's centre gives '{token.value}' twice", token)
+        centre[sympy.Symbol(token.value)] = number(value, scope)
+    try:
+        return arithmetic.ball(radius, list(centre.items()))
+    except ArithmeticError as error:
+        raise _bad_arithmetic(error, node, scope) from None

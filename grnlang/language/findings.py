@@ -1,0 +1,104 @@
+"""Collects the errors and warnings of one model, each with its place in the text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from grnlang.errors import Diagnostic, ModelError, Span
+from grnlang.language.limits import MOST_ERRORS
+from grnlang.language.tokens import Token
+
+# A Token, or a lark.Tree whose children are nodes.
+Node: TypeAlias = Any
+
+
+class Mistake(Exception):
+    """Abandons one part of a statement. Without a message, the cause has been reported."""
+
+    def __init__(self, message: str = "", node: Node = None, hint: str | None = None) -> None:
+        self.message, self.node, self.hint = message, node, hint
+
+
+def kind_of(node: Node) -> str:
+    """The name of the node's grammar rule, or the type of its token."""
+    return node.type if isinstance(node, Token) else node.data
+
+
+def _edge(node: Node, direction: int) -> Token:
+    while not isinstance(node, Token):
+        node = next(child for child in node.children[::direction] if child is not None)
+    return node
+
+
+class Findings:
+    def __init__(self, lines: list[str], file: str) -> None:
+        self.lines = lines
+        self.file = file
+        self.errors: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
+
+    def span(self, node: Node) -> Span:
+        """Where the node stands, as far as its first line goes."""
+        first, last = _edge(node, 1), _edge(node, -1)
+        text = self.lines[first.line - 1]
+        end = last.end if last.line == first.line else len(text.partition("#")[0].rstrip())
+        start, end = _balanced(text, first.start, end) if first is not last else (first.start, end)
+        return Span(self.file, first.line, start + 1, end - start, text)
+
+    def text(self, node: Node) -> str:
+        """The node as it was written, cut short to fit in a message."""
+        span = self.span(node)
+        written = span.line_text[span.column - 1 : span.column - 1 + span.length]
+        return written if len(written) <= 60 else written[:57] + "..."
+
+    def error(self, message: str, node: Node, hint: str | None = None) -> None:
+        if len(self.errors) == MOST_ERRORS:
+            more = Diagnostic(f"{self.file} has more errors; these are the first {MOST_ERRORS}")
+            raise ModelError([*in_order(self.errors), more])
+        self.errors.append(Diagnostic(message, self.span(node), hint))
+
+    def warn(self, message: str, node: Node, hint: str | None = None) -> None:
+        self.warnings.append(Diagnostic(message, self.span(node), hint, "warning"))
+
+    @contextmanager
+    def recovering(self) -> Iterator[None]:
+        """Records a Mistake made inside the block, and goes on after it."""
+        try:
+            yield
+        except Mistake as mistake:
+            if mistake.message:
+                self.error(mistake.message, mistake.node, mistake.hint)
+
+
+def _balanced(text: str, start: int, end: int) -> tuple[int, int]:
+    """Widens a stretch over the brackets that the syntax tree leaves out."""
+    depth = lowest = 0
+    for letter in text[start:end]:
+        if letter in "(){}":
+            depth += 1 if letter in "({" else -1
+            lowest = min(lowest, depth)
+    for _ in range(-lowest):
+        start = max(0, text.rfind("(", 0, start))
+    for _ in range(depth - lowest):
+        while end < len(text) and text[end] in " ,;":
+            end += 1
+        end += text[end : end + 1] in (")", "}")
+    return start, end
+
+
+def in_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    """Each one once, from the top of the file down."""
+    return sorted(
+        dict.fromkeys(diagnostics),
+        key=lambda each: (each.span.line, each.span.column) if each.span else (0, 0),
+    )
+
+
+def listing(words: list[str] | tuple[str, ...], conjunction: str = "and") -> str:
+    """As in "'a', 'b' and 'c'"."""
+    quoted = [f"'{word}'" for word in words[:12]]
+    if len(words) > len(quoted):
+        quoted.append(f"{len(words) - len(quoted)} more")
+    return f" {conjunction} ".join(filter(None, (", ".join(quoted[:-1]), *quoted[-1:])))

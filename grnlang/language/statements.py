@@ -1,0 +1,107 @@
+"""Finds where each statement ends, so that one mistake does not hide the next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from grnlang.language.tokens import ARROWS, OPERATORS, STATEMENT_WORDS, Token, tokenize
+
+_CONTINUING_SIGNS = frozenset((*OPERATORS, ",", ":"))
+_CONTINUING_WORDS = ("and", "or", "not")
+
+
+@dataclass
+class Statement:
+    tokens: list[Token] = field(default_factory=list)
+    open_brackets: list[Token] = field(default_factory=list)
+    has_arrow: bool = False
+    has_comma: bool = False
+
+    @property
+    def keyword(self) -> str | None:
+        """The word that opens the statement, unless it is a species or a reaction of that name."""
+        first = self.tokens[0]
+        if first.type != "NAME" or first.value not in STATEMENT_WORDS:
+            return None
+        return None if self.has_arrow and not _opens_declaration(self.tokens) else first.value
+
+    def add(self, token: Token) -> None:
+        self.tokens.append(token)
+        if token.type in ("(", "{"):
+            self.open_brackets.append(token)
+        elif self.open_brackets:
+            if token.type in (")", "}"):
+                self.open_brackets.pop()
+        elif token.type in ARROWS:
+            self.has_arrow = True
+        elif token.type == ",":
+            self.has_comma = True
+
+    def ends_at_semicolon(self) -> bool:
+        # Antimony's `A -> B; k * A` stays whole, to get one hint and not two errors.
+        return not self.open_brackets and (self.has_comma or not self.has_arrow)
+
+    def continues_with(self, line: list[Token]) -> bool:
+        if _opens_declaration(line):
+            return False
+        last = self.tokens[-1]
+        is_reaction = any(token.type in ARROWS for token in line)
+        if self.open_brackets:
+            return self.keyword == "regime" or not is_reaction or _closes_before_arrow(line)
+        if last.type == "," and is_reaction:
+            return any(token.value == "then" for token in line)
+        return (
+            last.type in _CONTINUING_SIGNS or last.value in _CONTINUING_WORDS or line[0].type == "{"
+        )
+
+    def needs_separator_before(self, line: list[Token]) -> bool:
+        """Between braces, a line break separates two cases or two jumps."""
+        return (
+            bool(self.open_brackets)
+            and self.open_brackets[-1].type == "{"
+            and self.tokens[-1].type not in ("{", ",", ";")
+            and len(line) > 1
+            and line[1].type in (":", *ARROWS)
+        )
+
+
+def _opens_declaration(tokens: list[Token]) -> bool:
+    """No expression goes on like `param k` or `at 5`."""
+    return (
+        len(tokens) > 1
+        and tokens[0].value in STATEMENT_WORDS
+        and tokens[1].type in ("NAME", "NUMBER")
+        and tokens[1].value not in ("and", "or", "of")
+    )
+
+
+def _closes_before_arrow(line: list[Token]) -> bool:
+    depth = 0
+    for token in line:
+        depth += (token.type in ("(", "{")) - (token.type in (")", "}"))
+        if depth < 0 or token.type in ARROWS:
+            break
+    return depth < 0
+
+
+def split_statements(lines: list[str]) -> Iterator[Statement]:
+    statement = Statement()
+    for number, text in enumerate(lines, 1):
+        line = tokenize(text, number)
+        if not line:
+            continue
+        if statement.tokens and not statement.continues_with(line):
+            yield statement
+            statement = Statement()
+        elif statement.needs_separator_before(line):
+            last = statement.tokens[-1]
+            statement.add(Token(";", ";", last.line, last.end, last.end))
+        for token in line:
+            if token.type != ";" or not statement.ends_at_semicolon():
+                statement.add(token)
+            elif statement.tokens:
+                yield statement
+                statement = Statement()
+    if statement.tokens:
+        yield statement
