@@ -73,7 +73,13 @@ def power(base: Expr, exponent: Expr) -> Expr:
             raise ArithmeticError(_TOO_LARGE if math.isinf(value) else "is not a real number")
         if not exponent.is_Integer:
             return _checked(sympy.Float(value))
-    return _checked(inline.power(base, exponent))
+    coefficient, rest = base.as_coeff_Mul()
+    if base.is_Mul and exponent.is_Number and abs(coefficient) is not sympy.S.One:
+        # sympy takes the coefficient out in some places but not in others, and without a bound.
+        signed = negate(rest) if coefficient.is_negative else rest
+        return multiply([power(abs(coefficient), exponent), sympy.Pow(signed, exponent)])
+    result = sympy.Pow(base, exponent) if base.is_Mul else inline.power(base, exponent)
+    return _checked(result)
 
 
 def _is_plain_number(part: Expr) -> bool:
@@ -82,13 +88,21 @@ def _is_plain_number(part: Expr) -> bool:
     return bool(part.is_Number or part.is_NumberSymbol)
 
 
+def compare(left: Expr, right: Expr, sign: str) -> Expr:
+    """Only two numbers are compared at once; sympy would also decide `X^2 >= 0` and the like."""
+    relation = sympy.Rel(left, right, sign, evaluate=False)
+    if left.is_Number and right.is_Number:
+        return sympy.true if evaluate(relation, {}) else sympy.false
+    return relation
+
+
 def ball(radius: Expr, centre: list[tuple[Expr, Expr]]) -> Expr:
     """The closed ball, from each coordinate and its value at the centre."""
     two = sympy.Integer(2)
     squares = [power(add([coordinate, negate(value)]), two) for coordinate, value in centre]
     # Squares spare a root after every event. A negative radius must still hold nothing.
     bound = multiply([radius, radius if radius.is_Number else Abs(radius)])
-    return sympy.Le(add(squares), bound, evaluate=False)
+    return compare(add(squares), bound, "<=")
 
 
 def _combine(operation: Any, operands: list[Expr]) -> Expr:

@@ -169,7 +169,7 @@ def condition(node: Node, scope: Scope) -> Expr:
     if kind == "comparison":
         sides = [number(each, scope) for each in node.children[::2]]
         links = zip(sides, sides[1:], node.children[1::2], strict=False)
-        return sympy.And(*(sympy.Rel(a, b, sign.value, evaluate=False) for a, b, sign in links))
+        return sympy.And(*(arithmetic.compare(a, b, sign.value) for a, b, sign in links))
     if kind == "ball":
         return _ball(node, scope)
     return _as_condition(node, scope)
