@@ -148,15 +148,15 @@ class Declarations:
         first = cycle[0]
         names = [each.name for each in cycle]
         chain = " needs ".join([*names[:8], *["..."] * (len(names) > 8), first.name])
-        hint = "a function cannot call itself" if first.kind == "func" else None
+        if first.kind == "func":
+            hint = "a function cannot call itself"
+        elif len(cycle) > 1:
+            hint = "give one of them a value that does not depend on the others"
+        else:
+            hint = "a name has one value; to change it during a run, use an event"
         through = f": {chain}" if len(cycle) > 1 else ""
-        self.findings.error(
-            f"'{first.name}' is defined in terms of itself{through}",
-            first.token,
-            hint or "give one of them a value that does not depend on the others"
-            if len(cycle) > 1
-            else hint or "a name has one value; to change it during a run, use an event",
-        )
+        message = f"'{first.name}' is defined in terms of itself{through}"
+        self.findings.error(message, first.token, hint)
 
 
 def operands(node: Node) -> list[Node]:

@@ -11,13 +11,14 @@ from grnlang.language import arithmetic
 from grnlang.language.calls import check_arity, positional_arguments, switch_cases
 from grnlang.language.declarations import Declaration, operands
 from grnlang.language.findings import Mistake, Node, kind_of
+from grnlang.language.limits import MOST_CONDITIONS
 from grnlang.language.scope import Scope
 from grnlang.language.tokens import Token
 
 FUNCTIONS = {name: each for name, each in BUILTINS.items() if each is not Switch}
 FUNCTIONS["ln"] = FUNCTIONS["log"]
 
-_CONDITIONS = ("either", "both", "negation", "comparison", "ball")
+CONDITIONS = ("either", "both", "negation", "comparison", "ball")
 _FOREIGN_FUNCTIONS = {
     **dict.fromkeys(("pow", "power"), "write a power as x^n"),
     **dict.fromkeys(("piecewise", "ifelse", "where"), "write if(condition, then, otherwise)"),
@@ -52,7 +53,7 @@ def _number(node: Node, scope: Scope) -> Expr:
         return arithmetic.literal(node.value)
     if kind == "NAME":
         return _name(node, scope)
-    if kind in _CONDITIONS:
+    if kind in CONDITIONS:
         return If(condition(node, scope), 1, 0)
     if kind == "call":
         return _call(node, scope)
@@ -142,7 +143,9 @@ def _unknown_function(token: Token, scope: Scope) -> Mistake:
     if name in FAMILIES or name == "mixture":
         return _kernel_as_number(f"{name}(...)", token)
     if found := scope.declarations.lookup(name):
-        hint = f"to multiply, write {name} * (...); a past value is read by a reaction's 'delay'"
+        hint = f"to multiply, write '{name} * (...)'"
+        if found.kind == "species":
+            hint += f"; for {name}(t - tau), write '{name}' and give the reaction a 'delay tau'"
         if found.kind == "kernel":
             hint = f"a declared kernel takes no arguments: write '{name}' alone"
         return Mistake(f"'{name}' is {found.noun}, not a function", token, hint)
@@ -163,16 +166,24 @@ def condition(node: Node, scope: Scope) -> Expr:
     kind = kind_of(node)
     if kind in ("either", "both"):
         join = sympy.Or if kind == "either" else sympy.And
-        return join(*(condition(each, scope) for each in node.children))
+        return _joined(join, [condition(each, scope) for each in node.children], node)
     if kind == "negation":
         return _negated(condition(node.children[1], scope))
     if kind == "comparison":
         sides = [number(each, scope) for each in node.children[::2]]
         links = zip(sides, sides[1:], node.children[1::2], strict=False)
-        return sympy.And(*(arithmetic.compare(a, b, sign.value) for a, b, sign in links))
+        relations = [arithmetic.compare(a, b, sign.value) for a, b, sign in links]
+        return _joined(sympy.And, relations, node)
     if kind == "ball":
         return _ball(node, scope)
     return _as_condition(node, scope)
+
+
+def _joined(join: Expr, conditions: list[Expr], node: Node) -> Expr:
+    flat = [part for each in conditions for part in (each.args if each.func is join else [each])]
+    if len(flat) > MOST_CONDITIONS:
+        raise Mistake(f"at most {MOST_CONDITIONS} conditions can be joined in a row", node)
+    return join(*flat) if len(flat) > 1 else flat[0]
 
 
 def _negated(inner: Expr) -> Expr:

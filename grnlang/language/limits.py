@@ -7,6 +7,8 @@ DEEPEST_NESTING = 100
 # The terms that writing out every let, func, kernel and region may add.
 LARGEST_EXPANSION = 50_000
 LARGEST_MODEL_EXPANSION = 2_000_000
+# sympy compares each operand of an `and` or `or` with every other.
+MOST_CONDITIONS = 1000
 MOST_KERNEL_BRANCHES = 1000
 MOST_REGIME_STATES = 1000
 # Mass action divides by the factorial of a reactant's coefficient.

@@ -12,7 +12,7 @@ from grnlang.ir.network import Definition, Event, Function, Network, Options, Re
 from grnlang.ir.reactions import Reaction
 from grnlang.language.declarations import Declaration, Declarations
 from grnlang.language.expansion import Expansion
-from grnlang.language.expressions import condition, is_condition, number
+from grnlang.language.expressions import CONDITIONS, condition, is_condition, number
 from grnlang.language.findings import Mistake, Node, kind_of, listing
 from grnlang.language.kernels import kernel
 from grnlang.language.reactions import resolve_reaction
@@ -133,6 +133,9 @@ class Resolver:
                 )
         scope = self.scope.inner(PLACES.get(keyword.value, ANYWHERE))
         scope.expansion.check(trigger_node)
+        if keyword.value == "at" and kind_of(trigger_node) in CONDITIONS:
+            hint = "write 'at 25: ...' for a time, or 'when X > 30: ...' for a condition"
+            raise Mistake("'at' takes a time, not a condition", trigger_node, hint)
         trigger = (number if keyword.value == "at" else condition)(trigger_node, scope)
         if keyword.value == "at":
             self.computed_once.append(("this event's time", trigger_node, frozenset(scope.reads)))

@@ -33,14 +33,22 @@ class Statement:
         elif self.open_brackets:
             if token.type in (")", "}"):
                 self.open_brackets.pop()
-        elif token.type in ARROWS:
+        elif token.type in ARROWS or token.value == "=>":
             self.has_arrow = True
         elif token.type == ",":
             self.has_comma = True
 
-    def ends_at_semicolon(self) -> bool:
+    def outside_brackets(self) -> list[Token]:
+        depth, outer = 0, []
+        for token in self.tokens:
+            if depth == 0:
+                outer.append(token)
+            depth = max(0, depth + (token.type in ("(", "{")) - (token.type in (")", "}")))
+        return outer
+
+    def ends_at_semicolon(self, is_last_on_line: bool) -> bool:
         # Antimony's `A -> B; k * A` stays whole, to get one hint and not two errors.
-        return not self.open_brackets and (self.has_comma or not self.has_arrow)
+        return not self.open_brackets and (is_last_on_line or self.has_comma or not self.has_arrow)
 
     def continues_with(self, line: list[Token]) -> bool:
         if _opens_declaration(line):
@@ -48,7 +56,10 @@ class Statement:
         last = self.tokens[-1]
         is_reaction = any(token.type in ARROWS for token in line)
         if self.open_brackets:
-            return self.keyword == "regime" or not is_reaction or _closes_before_arrow(line)
+            # A regime's brace comes early, whether or not its keyword is spelt right.
+            in_regime = self.open_brackets[0] in self.tokens[2:5:2] and not self.has_arrow
+            in_regime &= self.open_brackets[0].type == "{"
+            return in_regime or not is_reaction or _closes_before_arrow(line)
         if last.type == "," and is_reaction:
             return any(token.value == "then" for token in line)
         return (
@@ -98,7 +109,8 @@ def split_statements(lines: list[str]) -> Iterator[Statement]:
             last = statement.tokens[-1]
             statement.add(Token(";", ";", last.line, last.end, last.end))
         for token in line:
-            if token.type != ";" or not statement.ends_at_semicolon():
+            is_last = token is line[-1]
+            if token.type != ";" or not statement.ends_at_semicolon(is_last):
                 statement.add(token)
             elif statement.tokens:
                 yield statement

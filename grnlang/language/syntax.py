@@ -13,7 +13,7 @@ from lark.lexer import Lexer
 from grnlang.language.findings import Mistake, Node
 from grnlang.language.limits import DEEPEST_NESTING
 from grnlang.language.statements import Statement
-from grnlang.language.syntax_errors import explain
+from grnlang.language.syntax_errors import Stop, explain
 from grnlang.language.tokens import Token, tokenize
 
 _STATEMENT_LEVELS = 2  # the statement and its clause or binding
@@ -62,7 +62,8 @@ def parse_statement(statement: Statement, lines: list[str]) -> Node:
         except UnexpectedToken:
             token.type = own_type
             signs = {sign for sign, name in terminals.items() if name in expected}
-            raise explain(statement, done, token, signs | set(expected), lines) from None
+            stop = Stop(statement, done, [token, *pending[::-1]], signs | set(expected), lines)
+            raise explain(stop) from None
         token.type = own_type
         done.append(token)
     if len(done) > DEEPEST_NESTING:

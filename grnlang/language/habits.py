@@ -1,0 +1,145 @@
+"""Recognises the spelling of other tools and languages, and gives the one to use here."""
+
+from __future__ import annotations
+
+import unicodedata
+
+from grnlang.errors import suggest
+from grnlang.language.findings import Mistake
+from grnlang.language.limits import LONGEST_WORD
+from grnlang.language.statements import Statement
+from grnlang.language.tokens import ARROWS, CLAUSE_WORDS, STATEMENT_WORDS, Token
+
+_NO_WRAPPER = "a model is its statements alone, with nothing around them"
+_STRAY_HINTS = {
+    "//": "a comment starts with '#'",
+    "/*": "a comment starts with '#' and ends with its line",
+    "%": "a comment starts with '#'; a remainder is mod(x, y)",
+    "=>": "an arrow is '->', and 'at least' is '>='",
+    "<=>": "a reaction that goes both ways is written 'A <-> B, rate k, reverse k_back'",
+    ":=": "name an expression with 'let NAME = ...'",
+    "!": "write 'not' to negate and '!=' to compare; a comment starts with '#'",
+    "~": "write 'not' to negate, '!=' to compare, and 'kernel NAME = ...' for a distribution",
+    "?": "write if(condition, then, otherwise)",
+    "\\": "a line continues by itself after a comma or an operator, and inside brackets",
+    "$": "to hold a species constant, write it on both sides, as in 'S -> S + P'",
+    "@": f"{_NO_WRAPPER}: 'param k = 1', 'species A = 10, B' and 'A -> B, rate k'",
+    ".": "a name has letters, digits and '_'; a number has at most one point",
+    "√": "write sqrt(x)",
+    "∞": "every number must be finite",
+    "\ufffd": "the file was saved in an unknown encoding; save it as UTF-8",
+    **dict.fromkeys(("<--", "←", "⟵"), "turn the reaction round, and write '->'"),
+    **dict.fromkeys(("⇒", "⟹"), "an arrow is '->'"),
+    **dict.fromkeys(("&", "&&", "∧"), "write 'and'"),
+    **dict.fromkeys(("|", "||", "∨"), "write 'or'; an absolute value is abs(x)"),
+    **dict.fromkeys("[]", "use round brackets to group; a species' name alone is its count"),
+    **dict.fromkeys('"“”‘’`', "names and values take no quotes"),
+    "'": "names take no quotes or primes; rate equations are derived from the reactions",
+}
+_OPENING_WORDS = {
+    **dict.fromkeys(("parameter", "parameters", "const", "constant"), "write 'param k = 1'"),
+    **dict.fromkeys(("var", "variable", "init", "initial"), "write 'species X = 10'"),
+    **dict.fromkeys(("function", "def"), "write 'func f(x) = ...' as one statement"),
+    **dict.fromkeys(("observable", "observables", "output"), "write 'observe NAME = ...'"),
+    **dict.fromkeys(("model", "begin", "end", "using", "import"), f"remove it: {_NO_WRAPPER}"),
+    **dict.fromkeys(("reaction", "reactions"), "a reaction needs no keyword: 'A -> B, rate k'"),
+    **dict.fromkeys(("event", "if"), "write 'at TIME: X = 1' or 'when CONDITION: X = 1'"),
+    "compartment": "species are counts; make the volume a 'param' and use it in the rates",
+}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ⁿ", "0123456789-n")
+
+
+def stray(token: Token) -> Mistake:
+    """The error for text that is no part of the language."""
+    text = token.value
+    sign = next((each for each in ("//", "/*", "%") if text.startswith(each)), text)
+    if sign in _STRAY_HINTS:
+        start = Token(token.type, sign, token.line, token.start, token.start + len(sign))
+        return Mistake(f"'{sign}' is not part of the language", start, _STRAY_HINTS[sign])
+    if len(text) > LONGEST_WORD:
+        return Mistake(f"a name or number can have at most {LONGEST_WORD} characters", token)
+    index = next(
+        i for i in range(len(text)) if not (text[i] if i == 0 else f"_{text[i]}").isidentifier()
+    )
+    letter, hint = text[index], None
+    if letter in _STRAY_HINTS:
+        hint = _STRAY_HINTS[letter]
+    elif ord(letter) in _SUPERSCRIPTS:
+        hint = (
+            f"write a power with '^', as in {text[:index]}^{text[index:].translate(_SUPERSCRIPTS)}"
+        )
+    elif (plain := unicodedata.normalize("NFKC", text)) != text and plain.isprintable():
+        hint = f"write '{plain}'"
+    code = f"U+{ord(letter):04X} {unicodedata.name(letter, '')}".strip()
+    shown = f"'{letter}' ({code})" if letter.isprintable() else code
+    place = Token(token.type, letter, token.line, token.start + index, token.start + index + 1)
+    return Mistake(f"the character {shown} is not part of the language", place, hint)
+
+
+def foreign_reaction(statement: Statement, lines: list[str]) -> Mistake | None:
+    """Catalyst puts the rate before the arrow, and Antimony puts it after a semicolon."""
+    outer = statement.outside_brackets()
+    arrow = next((each for each in outer if each.type in ARROWS or each.value == "=>"), None)
+    first, last = statement.tokens[0], statement.tokens[-1]
+    if statement.keyword or not arrow or first.line != last.line:
+        return None
+    line = lines[first.line - 1]
+
+    def plain(start: int, end: int) -> str:
+        return line[start:end].replace("-->", "->").replace("=>", "->").strip()
+
+    before = outer[: outer.index(arrow)]
+    if comma := next((each for each in before if each.type == ","), None):
+        rate, reaction = line[first.start : comma.start], plain(comma.end, last.end)
+        clauses = f"{'propensity' if arrow.value == '=>' else 'rate'} {rate}"
+        if arrow.type == "<->":
+            pair = rate.strip("()").split(",")
+            forward, backward = pair if len(pair) == 2 else (rate, "...")
+            clauses = f"rate {forward.strip()}, reverse {backward.strip()}"
+        hint = f"write '{reaction}, {clauses}'"
+        return Mistake("a reaction's rate comes after it, not before as in Catalyst", first, hint)
+    semicolon = next((each for each in outer if each.type == ";"), None)
+    if semicolon and semicolon is not last:
+        reaction, law = plain(first.start, semicolon.start), line[semicolon.end : last.end]
+        label, colon, sides = reaction.rpartition(":")
+        sides = " -> ".join(side.strip() or "0" for side in sides.split("->"))
+        law = law.strip("; \t")
+        law = law if law.partition(" ")[0] in CLAUSE_WORDS else f"propensity {law}"
+        reaction = f"{label}: {sides}" if colon else sides
+        hint = f"write '{reaction}, {law}'" if arrow.type != "<->" else "write ',' instead of ';'"
+        return Mistake("a reaction's rate follows a comma, not ';' as in Antimony", semicolon, hint)
+    return None
+
+
+def foreign_opening(statement: Statement) -> Mistake | None:
+    """The error for a statement that is no reaction, and starts with no keyword."""
+    first, *rest = statement.tokens
+    word, following = first.value, rest[0].value if rest else ""
+    if statement.keyword or first.type != "NAME":
+        return None
+    if statement.has_arrow and word.lower() != "reaction":
+        return None
+    if word.lower() in STATEMENT_WORDS and following != "=":
+        return Mistake(f"'{word}' is not a keyword", first, f"write '{word.lower()}' in lower case")
+    if following == "=" and not any(each.value in CLAUSE_WORDS for each in rest[2:]):
+        hint = f"write 'param {word} = ...' for a constant, 'species {word} = ...' for an initial "
+        hint += f"count, or 'let {word} = ...' for an expression"
+        if word in ("t_end", "dt", "history"):
+            hint = f"write 'option {word} = ...'"
+        if any(each.value == "reaction_network" for each in rest):
+            hint = _STRAY_HINTS["@"]
+        return Mistake(f"this does not say what '{word}' is", first, hint)
+    if following == ":" and rest[1:] and rest[1].value == "at":
+        return Mistake("an event has no name", first, _OPENING_WORDS["event"])
+    if word in CLAUSE_WORDS:
+        hint = "to continue a reaction, end the line before with a comma"
+        return Mistake(f"'{word}' cannot start a statement", first, hint)
+    if word.lower() in _OPENING_WORDS:
+        return Mistake(f"'{word}' is not a keyword", first, _OPENING_WORDS[word.lower()])
+    if rest and rest[0].type in ("NAME", "NUMBER"):
+        hint = suggest(word, STATEMENT_WORDS) or (
+            f"a statement is a reaction or starts with one of {', '.join(STATEMENT_WORDS)}; "
+            "a comment starts with '#'"
+        )
+        return Mistake(f"'{word}' is not a keyword", first, hint)
+    return None
