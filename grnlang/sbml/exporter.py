@@ -1,0 +1,202 @@
+"""The core SBML of a network: what a tool that knows no delays, bursts or regimes can run."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy.core.parameters import distribute
+
+from grnlang.ir.chains import initial_distribution
+from grnlang.ir.expressions import TIME, Expr, evaluate, names_in
+from grnlang.ir.inline import inline
+from grnlang.ir.kernels import Kernel, branches
+from grnlang.ir.network import Definition, Event, Network
+from grnlang.ir.reactions import Arrow, Reaction
+from grnlang.ir.values import bind
+from grnlang.sbml.library import libsbml
+from grnlang.sbml.math_writer import UNITS, MathWriter
+
+
+class Core:
+    """`names` gives the name behind each id, and `origins` the reaction behind each SBML one."""
+
+    def __init__(self, network: Network) -> None:
+        self.document = libsbml.SBMLDocument(3, 2)
+        self.model = self.document.createModel()
+        self.inlined = inline(network)
+        self.values = bind(self.inlined) | {"t": 0.0}
+        for regime in self.inlined.regimes:
+            self.values[regime.name] = regime.initial or 0
+        for regime in self.inlined.regimes:
+            self.values[regime.name] = int(initial_distribution(regime, self.values).argmax())
+
+        rules = network.lets + network.observables
+        declared = [each.name for each in network.species + network.parameters + rules]
+        self._taken = {name for name in declared if name.isascii()}
+        self.ids = {name: name if name.isascii() else self._new_id(name) for name in declared}
+        self.names = {key: name for name, key in self.ids.items()}
+        self.origins: dict[str, int] = {}
+        states = {regime.name: int(self.values[regime.name]) for regime in network.regimes}
+        self.math = MathWriter(self.model, self.ids, states, self._new_id).write
+
+        # An SBML function cannot read the model's names, so calls are written out. The rules pass
+        # through as regions, which `inline` does not substitute.
+        called = inline(replace(network, lets=(), observables=(), regions=rules))
+        with distribute(False):
+            self._declare(called, called.regions)
+            self._add_reactions(called)
+            # Priorities keep the order of events at one instant.
+            pairs = zip(called.events, self.inlined.events, strict=True)
+            for rank, pair in enumerate(sorted(pairs, key=lambda pair: pair[0].kind == "when")):
+                self._add_event(*pair, priority=len(called.events) - rank)
+
+    def xml(self) -> str:
+        return str(libsbml.writeSBMLToString(self.document))
+
+    def _new_id(self, name: str) -> str:
+        key = re.sub(r"\W", "", "".join(map(_in_ascii, name)), flags=re.ASCII)
+        key = key if key.isidentifier() else f"_{key}"
+        while key in self._taken:
+            key += "_"
+        self._taken.add(key)
+        return key
+
+    def _identify(self, element: Any, name: str) -> None:
+        element.setId(self.ids[name])
+        if self.ids[name] != name:
+            element.setName(name)
+
+    def _declare(self, network: Network, rules: tuple[Definition, ...]) -> None:
+        for quantity in ("Substance", "Time", "Volume", "Extent"):
+            getattr(self.model, f"set{quantity}Units")(UNITS)
+        compartment = self.model.createCompartment()
+        compartment.setId(self._new_id("cell"))
+        compartment.setSpatialDimensions(3)
+        compartment.setSize(1)
+        compartment.setConstant(True)
+        for each in network.species:
+            species = self.model.createSpecies()
+            self._identify(species, each.name)
+            species.setCompartment(compartment.getId())
+            species.setHasOnlySubstanceUnits(True)
+            species.setBoundaryCondition(False)
+            species.setConstant(False)
+            self._initialise(each, species.setInitialAmount)
+        for each in network.parameters:
+            parameter = self._parameter(each.name, each.name not in network.assigned_parameters)
+            self._initialise(each, parameter.setValue)
+        for each in rules:
+            self._parameter(each.name, constant=False)
+            rule = self.model.createAssignmentRule()
+            rule.setVariable(self.ids[each.name])
+            rule.setMath(self.math(each.value))
+
+    def _parameter(self, name: str, constant: bool) -> Any:
+        parameter = self.model.createParameter()
+        self._identify(parameter, name)
+        parameter.setUnits(UNITS)
+        parameter.setConstant(constant)
+        return parameter
+
+    def _initialise(self, definition: Definition, set_value: Any) -> None:
+        # Never both: an edit of the value would be overruled by the assignment.
+        if not names_in(definition.value):
+            set_value(self.values[definition.name])
+            return
+        assignment = self.model.createInitialAssignment()
+        assignment.setSymbol(self.ids[definition.name])
+        assignment.setMath(self.math(definition.value))
+
+    def _add_reactions(self, network: Network) -> None:
+        keys = [self._new_id(each.name) if each.name else None for each in network.reactions]
+        for index, reaction in enumerate(network.reactions):
+            key = keys[index] or self._new_id(f"r{index + 1}")
+            rate = reaction.mean_field_rate
+            if reaction.law == "after":
+                lifetime = self._mean_delay(self.inlined.reactions[index].kernel)
+                decay = 1 / lifetime if 0 < lifetime < math.inf else 0.0
+                rate = sympy.Float(decay) * sympy.Symbol(reaction.arrow.reactants[0][0])
+            arrow = _undelayed(reaction)
+            self._add_reaction(key, index, arrow, rate)
+            for burst in arrow.bursts:
+                made = Arrow((), ((burst.species, 1),))
+                self._add_reaction(self._new_id(f"{key}_burst"), index, made, burst.mean * rate)
+
+    def _mean_delay(self, kernel: Kernel | None) -> float:
+        """At t = 0."""
+        values = self.values
+        try:
+            return math.fsum(
+                evaluate(each.weight, values)
+                * (evaluate(each.shift, values) + each.law.at(values).average())
+                for each in (branches(kernel) if kernel else ())
+                if all(values[regime] == state for regime, state in each.states)
+            )
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    def _add_reaction(self, key: str, origin: int, arrow: Arrow, rate: Expr) -> None:
+        self.origins[key] = origin
+        self.names[key] = key
+        reaction = self.model.createReaction()
+        reaction.setId(key)
+        reaction.setReversible(False)
+        sides = (arrow.reactants, reaction.createReactant), (arrow.products, reaction.createProduct)
+        for side, create in sides:
+            for name, count in side:
+                reference = create()
+                reference.setSpecies(self.ids[name])
+                reference.setStoichiometry(count)
+                reference.setConstant(True)
+        listed = {name for name, _ in arrow.reactants + arrow.products}
+        for name in sorted(names_in(rate).intersection(self.inlined.species_names) - listed):
+            reaction.createModifier().setSpecies(self.ids[name])
+        reaction.createKineticLaw().setMath(self.math(rate))
+
+    def _add_event(self, event: Event, inlined: Event, priority: int) -> None:
+        condition = event.trigger
+        if event.kind == "at":
+            # The time is computed once, whatever events later do to the parameters in it.
+            moves = not names_in(inlined.trigger).isdisjoint(self.inlined.assigned_parameters)
+            time = sympy.Float(evaluate(inlined.trigger, self.values)) if moves else event.trigger
+            condition = sympy.Ge(TIME, time, evaluate=False)
+        element = self.model.createEvent()
+        element.setId(self._new_id(f"event{self.model.getNumEvents()}"))
+        element.setUseValuesFromTriggerTime(False)
+        trigger = element.createTrigger()
+        trigger.setInitialValue(event.kind == "when")
+        trigger.setPersistent(True)
+        trigger.setMath(self.math(condition))
+        element.createPriority().setMath(self.math(sympy.Integer(priority)))
+        for each in event.assignments:
+            assignment = element.createEventAssignment()
+            assignment.setVariable(self.ids[each.name])
+            assignment.setMath(self.math(each.value))
+
+
+def _undelayed(reaction: Reaction) -> Arrow:
+    """Start and completion in one step."""
+    first, second = reaction.arrow, reaction.then
+    if second is None:
+        return first
+    left, right = Counter(dict(first.reactants)), Counter(dict(first.products))
+    taken = Counter(dict(second.reactants))
+    left, right = left + (taken - right), (right - taken) + Counter(dict(second.products))
+    return Arrow(tuple(left.items()), tuple(right.items()), first.bursts + second.bursts)
+
+
+def _in_ascii(letter: str) -> str:
+    """A Greek letter by its name, any other without its accents or by its code."""
+    plain = unicodedata.normalize("NFKD", letter)[0]
+    if plain.isascii():
+        return plain
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(plain, "")):
+        word = greek[2].lower().replace("lamda", "lambda")
+        return word if greek[1] == "SMALL" else word.capitalize()
+    return f"u{ord(letter):04x}"

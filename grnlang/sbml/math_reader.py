@@ -1,0 +1,266 @@
+"""From libsbml's MathML trees to the expressions of the IR."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+import sympy
+
+from grnlang.errors import ModelError
+from grnlang.ir import expressions as ir
+from grnlang.ir.expressions import Expr
+from grnlang.language import arithmetic
+from grnlang.language.arithmetic import add, multiply, negate, power
+from grnlang.language.expressions import is_indicator
+from grnlang.sbml.document import Document, Element
+from grnlang.sbml.library import libsbml
+
+_ONE, _TWO = sympy.Integer(1), sympy.Integer(2)
+_LARGEST_FACTORIAL = 170
+
+
+def literal(value: float) -> Expr:
+    if not math.isfinite(value):
+        raise ArithmeticError(f"holds the number {value}, but every number must be finite")
+    size = abs(float(value))
+    exact = arithmetic.literal(str(int(size)) if size.is_integer() and size < 1e16 else repr(size))
+    return -exact if value < 0 else exact
+
+
+def divide(above: Expr, below: Expr) -> Expr:
+    return arithmetic.divide([above], [below])
+
+
+def as_condition(value: Expr) -> Expr:
+    if value.is_Number:
+        return sympy.false if value.is_zero else sympy.true
+    return value.args[0] if is_indicator(value) else sympy.Ne(value, 0, evaluate=False)
+
+
+def _not(condition: Expr) -> Expr:
+    return condition.negated if condition.is_Relational else sympy.Not(condition)
+
+
+def _choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    if condition in (sympy.true, sympy.false):
+        return then if condition else otherwise
+    return ir.If(condition, then, otherwise)
+
+
+def _indicator(condition: Expr) -> Expr:
+    return _choose(condition, _ONE, sympy.S.Zero)
+
+
+def _logic(join: Callable[..., Expr]) -> Callable[..., Expr]:
+    return lambda *values: _indicator(join(*map(as_condition, values)))
+
+
+def _relation(sign: str) -> Callable[..., Expr]:
+    def chain(*sides: Expr) -> Expr:
+        links = (sympy.Rel(left, right, sign, evaluate=False) for left, right in pairwise(sides))
+        return _indicator(sympy.And(*links))
+
+    return chain
+
+
+def _xor(*conditions: Expr) -> Expr:
+    count = add([_indicator(each) for each in conditions])
+    return sympy.Eq(ir.Mod(count, 2), 1, evaluate=False)
+
+
+def _minus(first: Expr, second: Expr | None = None) -> Expr:
+    return negate(first) if second is None else add([first, negate(second)])
+
+
+def _root(degree: Expr, x: Expr) -> Expr:
+    return ir.Sqrt(x) if degree == 2 else power(x, divide(_ONE, degree))
+
+
+def _log(base: Expr, x: Expr) -> Expr:
+    return {10: ir.Log10(x), 2: ir.Log2(x)}.get(base, divide(ir.Log(x), ir.Log(base)))
+
+
+def _quotient(above: Expr, below: Expr) -> Expr:
+    """Rounded towards zero, as SBML has it."""
+    ratio = divide(above, below)
+    return ir.If(sympy.Lt(ratio, 0, evaluate=False), ir.Ceil(ratio), ir.Floor(ratio))
+
+
+def _factorial(n: Expr) -> Expr:
+    if not (n.is_Integer and 0 <= n <= _LARGEST_FACTORIAL):
+        raise ArithmeticError("uses 'factorial', which is supported only for a plain whole number")
+    return sympy.factorial(n)
+
+
+def _extreme(builtin: Any) -> Callable[..., Expr]:
+    return lambda first, *others: builtin(first, *others) if others else first
+
+
+def _sinh(x: Expr) -> Expr:
+    return divide(_minus(ir.Exp(x), ir.Exp(negate(x))), _TWO)
+
+
+def _cosh(x: Expr) -> Expr:
+    return divide(add([ir.Exp(x), ir.Exp(negate(x))]), _TWO)
+
+
+def _arcsinh(x: Expr) -> Expr:
+    return ir.Log(add([x, ir.Sqrt(add([power(x, _TWO), _ONE]))]))
+
+
+def _arccosh(x: Expr) -> Expr:
+    return ir.Log(add([x, ir.Sqrt(_minus(power(x, _TWO), _ONE))]))
+
+
+def _arctanh(x: Expr) -> Expr:
+    return divide(ir.Log(divide(add([_ONE, x]), _minus(_ONE, x))), _TWO)
+
+
+_OPERATORS: dict[int, Callable[..., Expr]] = {
+    getattr(libsbml, f"AST_{name}"): meaning
+    for name, meaning in {
+        "PLUS": lambda *terms: add(list(terms)),
+        "MINUS": _minus,
+        "TIMES": lambda *factors: multiply(list(factors)),
+        "DIVIDE": divide,
+        "POWER": power,
+        "FUNCTION_POWER": power,
+        "FUNCTION_ROOT": _root,
+        "FUNCTION_ABS": ir.Abs,
+        "FUNCTION_EXP": ir.Exp,
+        "FUNCTION_LN": ir.Log,
+        "FUNCTION_LOG": _log,
+        "FUNCTION_FLOOR": ir.Floor,
+        "FUNCTION_CEILING": ir.Ceil,
+        "FUNCTION_FACTORIAL": _factorial,
+        "FUNCTION_MIN": _extreme(ir.Min),
+        "FUNCTION_MAX": _extreme(ir.Max),
+        "FUNCTION_QUOTIENT": _quotient,
+        "FUNCTION_REM": lambda a, b: _minus(a, multiply([b, _quotient(a, b)])),
+        "FUNCTION_SIN": ir.Sin,
+        "FUNCTION_COS": ir.Cos,
+        "FUNCTION_TAN": ir.Tan,
+        "FUNCTION_SEC": lambda x: divide(_ONE, ir.Cos(x)),
+        "FUNCTION_CSC": lambda x: divide(_ONE, ir.Sin(x)),
+        "FUNCTION_COT": lambda x: divide(_ONE, ir.Tan(x)),
+        "FUNCTION_SINH": _sinh,
+        "FUNCTION_COSH": _cosh,
+        "FUNCTION_TANH": ir.Tanh,
+        "FUNCTION_SECH": lambda x: divide(_ONE, _cosh(x)),
+        "FUNCTION_CSCH": lambda x: divide(_ONE, _sinh(x)),
+        "FUNCTION_COTH": lambda x: divide(_ONE, ir.Tanh(x)),
+        "FUNCTION_ARCSINH": _arcsinh,
+        "FUNCTION_ARCCOSH": _arccosh,
+        "FUNCTION_ARCTANH": _arctanh,
+        "FUNCTION_ARCCSCH": lambda x: _arcsinh(divide(_ONE, x)),
+        "FUNCTION_ARCSECH": lambda x: _arccosh(divide(_ONE, x)),
+        "FUNCTION_ARCCOTH": lambda x: _arctanh(divide(_ONE, x)),
+        "RELATIONAL_EQ": _relation("=="),
+        "RELATIONAL_NEQ": _relation("!="),
+        "RELATIONAL_LT": _relation("<"),
+        "RELATIONAL_LEQ": _relation("<="),
+        "RELATIONAL_GT": _relation(">"),
+        "RELATIONAL_GEQ": _relation(">="),
+        "LOGICAL_AND": _logic(sympy.And),
+        "LOGICAL_OR": _logic(sympy.Or),
+        "LOGICAL_NOT": _logic(_not),
+        "LOGICAL_XOR": _logic(_xor),
+        "LOGICAL_IMPLIES": _logic(lambda cause, effect: sympy.Or(_not(cause), effect)),
+        "CONSTANT_TRUE": lambda: _ONE,
+        "CONSTANT_FALSE": lambda: sympy.S.Zero,
+        "CONSTANT_PI": lambda: sympy.pi,
+        "CONSTANT_E": lambda: ir.Exp(1),
+        "NAME_TIME": lambda: ir.TIME,
+        "NAME_AVOGADRO": lambda: literal(6.02214179e23),  # the value that SBML Level 3 fixes
+    }.items()
+}
+_REFUSED_SYMBOLS = {
+    libsbml.AST_FUNCTION_DELAY: (
+        "the 'delay' symbol",
+        "a delay belongs to a reaction here: remove the symbol, convert the file, and add "
+        "'delay tau' to the reaction whose products come late",
+    ),
+    libsbml.AST_FUNCTION_RATE_OF: ("the 'rateOf' symbol", None),
+}
+
+
+@dataclass(frozen=True)
+class MathReader:
+    """Reads the math of one element. `name` and `call` raise KeyError for an unknown id."""
+
+    document: Document
+    element: Element
+    name: Callable[[str], Expr]
+    call: Callable[[str, list[Expr]], Expr]
+
+    def read(self, node: Any) -> Expr:
+        try:
+            return self._expression(node)
+        except ArithmeticError as error:
+            raise self._error(str(error)) from None
+        except KeyError as error:
+            raise self._error(f"reads '{error.args[0]}', which is not defined there") from None
+
+    def _error(self, problem: str, hint: str | None = None) -> ModelError:
+        message = f"the math of this <{self.element.getElementName()}> {problem}"
+        return self.document.error(message, self.element, hint)
+
+    def _expression(self, node: Any) -> Expr:
+        kind = node.getType()
+        if node.isNumber():
+            return _number(node)
+        if kind == libsbml.AST_NAME:
+            return self.name(node.getName())
+        if kind not in (libsbml.AST_FUNCTION, libsbml.AST_FUNCTION_PIECEWISE, *_OPERATORS):
+            what, hint = _REFUSED_SYMBOLS.get(kind, (f"'{node.getName()}'", None))
+            raise self._error(f"uses {what}, which is not supported", hint)
+        if not node.hasCorrectNumberArguments():
+            operator = node.getName() or node.getOperatorName()
+            raise self._error(f"gives '{operator}' the wrong number of arguments")
+        operands = [self._expression(child) for child in _operands(node)]
+        if kind == libsbml.AST_FUNCTION:
+            return self.call(node.getName(), operands)
+        if kind == libsbml.AST_FUNCTION_PIECEWISE:
+            return self._piecewise(operands)
+        return _OPERATORS[kind](*operands)
+
+    def _piecewise(self, operands: list[Expr]) -> Expr:
+        pieces = list(zip(map(as_condition, operands[1::2]), operands[::2], strict=False))
+        if len(operands) % 2:
+            otherwise = operands[-1]
+        elif any(_not(each) == pieces[-1][0] for each, _ in pieces):
+            otherwise = pieces.pop()[1]
+        else:
+            message = "this <piecewise> has no <otherwise>; it counts as 0 where no piece applies"
+            self.document.warn(message, self.element)
+            otherwise = sympy.S.Zero
+        for condition, value in reversed(pieces):
+            otherwise = _choose(condition, value, otherwise)
+        return otherwise
+
+
+def _number(node: Any) -> Expr:
+    if node.isRational():
+        return divide(literal(node.getNumerator()), literal(node.getDenominator()))
+    if node.getType() == libsbml.AST_REAL_E and math.isfinite(node.getMantissa()):
+        # libsbml would multiply by a power of ten, and round twice.
+        return literal(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"))
+    return literal(node.getValue())
+
+
+def _operands(node: Any) -> list[Any]:
+    """libsbml turns a long sum or product into a deep tree of pairs; this undoes it."""
+    kind = node.getType()
+    later: list[Any] = []
+    while True:
+        children = [node.getChild(index) for index in range(node.getNumChildren())]
+        nested = children and children[0].getType() == kind
+        if not (nested and kind in (libsbml.AST_PLUS, libsbml.AST_TIMES)):
+            return children + later[::-1]
+        node = children[0]
+        later += children[:0:-1]
