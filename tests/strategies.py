@@ -12,14 +12,19 @@ from grnlang.language.parser import parse_network
 
 # Names that sympy, Python, SBML or the language itself also use.
 _NAMES = (
-    "S E I N O Q X A2 E1 e k beta gamma lambda pi rate delay then at when of param species "
-    "option if exp fixed class β τ k_on _x"
-).split()
-_STATES = "on off quick t run not or switch rate".split()
-_NUMBERS = (
-    "1 2 3 10 0.5 0.1 2.0 24.5 1e-3 6.022e23 0.30000000000000004 12345678901234567890".split()
+    *("S", "E", "I", "N", "O", "Q", "X", "A2", "E1", "e", "k", "k_on", "_x", "β", "τ"),
+    *("beta", "gamma", "lambda", "pi", "class", "if", "exp", "fixed"),
+    *("rate", "delay", "then", "at", "when", "of", "param", "species", "option"),
 )
-_ONE_ARGUMENT = "exp log ln log10 log2 sqrt abs floor ceil sin cos tan tanh".split()
+_STATES = ("on", "off", "quick", "t", "run", "not", "or", "switch", "rate")
+_NUMBERS = (
+    *("1", "2", "3", "10", "0.5", "0.1", "2.0", "24.5", "1e-3", "6.022e23"),
+    *("0.30000000000000004", "12345678901234567890"),
+)
+_ONE_ARGUMENT = (
+    *("exp", "log", "ln", "log10", "log2", "sqrt", "abs"),
+    *("floor", "ceil", "sin", "cos", "tan", "tanh"),
+)
 
 
 class _Writer:

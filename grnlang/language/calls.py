@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from grnlang.errors import suggest
 from grnlang.language.declarations import operands
 from grnlang.language.findings import Mistake, Node, kind_of, listing
@@ -39,7 +41,7 @@ def check_arity(call: Node, arity: int | None, declared: tuple[str, ...] | None 
 def decimal_comma(call: Node) -> str | None:
     """A hint, if two arguments may be the halves of one number."""
     arguments = operands(call)
-    for first, second in zip(arguments, arguments[1:], strict=False):
+    for first, second in pairwise(arguments):
         while hasattr(first, "children"):
             first = first.children[-1]
         while hasattr(second, "children"):

@@ -16,7 +16,10 @@ _TIMINGS: tuple[Literal["consuming", "nonconsuming", "then"], ...] = (
     "then",
 )
 _FLAGS = ("consuming", "nonconsuming")
-_RATE_OR_PROPENSITY = "'rate k' is mass action, which multiplies k by the reactants; 'propensity e' is used as written"
+_RATE_OR_PROPENSITY = (
+    "'rate k' is mass action, which multiplies k by the reactants; "
+    "'propensity e' is used as written"
+)
 
 
 def read_clauses(nodes: list[Node], findings: Findings) -> dict[str, Node]:

@@ -26,7 +26,7 @@ EXPANDED = ("let", "observe", "func", "kernel", "region")
 
 @dataclass(eq=False)
 class Declaration:
-    """`kind` is the keyword that declares it. The second pass fills in the fields after `states`."""
+    """`kind` is its keyword. The second pass fills in the fields after `states`."""
 
     kind: str
     token: Token

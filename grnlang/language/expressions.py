@@ -116,8 +116,8 @@ def _kernel_as_number(name: str, node: Node) -> Mistake:
     return Mistake(
         f"'{name}' is a kernel, not a number",
         node,
-        "a kernel follows 'delay', 'after' or 'kernel NAME =', alone or shifted as in '2 + KERNEL'; "
-        "to scale one, scale its arguments",
+        "a kernel follows 'delay', 'after' or 'kernel NAME =', alone or shifted as in "
+        "'2 + KERNEL'; to scale one, scale its arguments",
     )
 
 

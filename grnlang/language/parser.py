@@ -68,7 +68,7 @@ def _warn_of_frozen_values(network: Network, resolver: Resolver) -> None:
         if name := min(reads & changing, default=None):
             cause = "during the run" if name in species else "by an event"
             resolver.findings.warn(
-                f"{subject} is computed once, so it stays the same when '{name}' is changed {cause}",
+                f"{subject} is computed once, so it stays the same when '{name}' changes {cause}",
                 node,
                 f"to follow '{name}', use 'let'"
                 if subject.startswith("parameter")

@@ -65,7 +65,7 @@ def resolve_reaction(statement: Node, scope: Scope) -> list[Reaction]:
     )
     if not forward.start and not forward.completion:
         findings.warn("this reaction changes nothing", arrow_node, "its two sides are the same")
-    directions = [(forward, law)]
+    directions: list[tuple[Reaction, str]] = [(forward, law)]
     if both_ways:
         if arrow.bursts:
             raise Mistake("a burst cannot be reversed", arrow_node, "write two reactions with '->'")

@@ -163,5 +163,6 @@ class Resolver:
             raise Mistake(
                 f"the history must be {listing(HISTORIES, 'or')}",
                 value,
-                "'empty': nothing is in flight at t = 0; 'constant': the initial state held for t < 0",
+                "'empty': nothing is in flight at t = 0; "
+                "'constant': the initial state held for t < 0",
             )

@@ -41,7 +41,8 @@ def parse_statement(statement: Statement, lines: list[str]) -> Node:
     """The statement's tree. Its tokens keep the types that `tokenize` gave them."""
     parser, terminals = _grammar()
     machine: Any = parser.parse_interactive("")
-    pending, done = statement.tokens[::-1], []
+    pending = statement.tokens[::-1]
+    done: list[Token] = []
     last = pending[0]
     pending.insert(0, Token("$END", "", last.line, last.end, last.end))
     while pending:

@@ -127,9 +127,9 @@ def _bad_side(stop: Stop) -> Mistake | None:
     ):
         hint = f"to continue the line before, put the '{token.value}' at its end"
         return Mistake(f"a statement cannot start with '{token.value}'", token, hint)
-    if "COEFFICIENT" in stop.expected and previous.type != "+":
-        if token.type in (*ARROWS, ",", ";", "$END") or token.value in CLAUSE_WORDS:
-            return Mistake("this side of the reaction is blank", token, "write '0' for nothing")
+    ends_side = token.type in (*ARROWS, ",", ";", "$END")
+    if "COEFFICIENT" in stop.expected and previous.type != "+" and ends_side:
+        return Mistake("this side of the reaction is blank", token, "write '0' for nothing")
     if statement.keyword or any(each.type == "," for each in stop.before):
         return None
     if "->" in stop.expected and token.type in ("=", "-", *COMPARATORS) and not statement.has_arrow:
