@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 # The entries that are not zero.
 Vector = dict[int, int]
@@ -13,10 +13,13 @@ Vector = dict[int, int]
 _MOST_RAYS = 400
 
 
-def null_space(constraints: Iterable[Vector], size: int) -> dict[int, Vector]:
+def null_space(
+    constraints: Iterable[Vector], size: int, shunned: Container[int] = ()
+) -> dict[int, Vector]:
     """A basis of the vectors orthogonal to every constraint.
 
-    Each is keyed by an index at which it is positive and all the others are zero.
+    Each is keyed by an index at which it is positive and all the others are zero. Keys
+    avoid the `shunned` indices where they can.
     """
     basis = {index: {index: 1} for index in range(size)}
     holders = {index: {index} for index in range(size)}
@@ -29,7 +32,9 @@ def null_space(constraints: Iterable[Vector], size: int) -> dict[int, Vector]:
         broken = [key for key, value in products.items() if value]
         if not broken:
             continue
-        pivot_key = min(broken, key=lambda key: (len(basis[key]), abs(products[key]), key))
+        pivot_key = min(
+            broken, key=lambda key: (key not in shunned, len(basis[key]), abs(products[key]), key)
+        )
         pivot = basis.pop(pivot_key)
         for index in pivot:
             holders[index].remove(pivot_key)

@@ -132,6 +132,18 @@ def in_states(item: Any, states: States) -> Any:
     return changed.kernel if isinstance(changed, Named) and changed != item else changed
 
 
+def substituted(item: Any, values: Mapping[Expr, Expr]) -> Any:
+    """An expression or record with some of its symbols replaced."""
+    if isinstance(item, sympy.Basic):
+        return item.xreplace(values)
+    if isinstance(item, tuple):
+        return tuple(substituted(part, values) for part in item)
+    if not is_dataclass(item) or isinstance(item, Span | type):
+        return item
+    parts = {each.name: substituted(getattr(item, each.name), values) for each in fields(item)}
+    return replace(item, **parts)
+
+
 def names_read(item: Any) -> frozenset[str]:
     """The names that an expression or record reads, the regimes of `switch` among them."""
     if isinstance(item, sympy.Basic):

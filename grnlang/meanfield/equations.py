@@ -1,0 +1,195 @@
+"""The dRRE and dCLE of a network as sympy equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+from sympy.core.parameters import distribute
+
+from grnlang.errors import ModelError, UsageError
+from grnlang.ir.expressions import Expr, evaluate
+from grnlang.ir.families import Fixed, Law
+from grnlang.ir.inline import inline
+from grnlang.ir.kernels import branches
+from grnlang.ir.network import Definition, Network
+from grnlang.ir.values import bind
+from grnlang.meanfield.chain import linear_chain
+from grnlang.meanfield.document import Label, Note, Role, Section
+from grnlang.meanfield.notation import declared_names, fresh_name
+from grnlang.meanfield.printers.latex import as_latex
+from grnlang.meanfield.printers.python import as_python
+from grnlang.meanfield.printers.text import as_text
+from grnlang.meanfield.regimes import fast_switching, occupancy, stationary_formulas, substituted
+from grnlang.meanfield.sections import lay_out
+from grnlang.meanfield.terms import dependents, mean_field
+
+
+@dataclass(frozen=True, repr=False)
+class Equations(Sequence[Any]):
+    """One `sympy.Eq` for the time derivative of each species.
+
+    The attributes hold the equations that go with them. With a regime, `fast_switching` holds the
+    limit of fast switching, if there is one.
+    """
+
+    _sections: tuple[Section, ...]
+    fast_switching: Equations | None = None
+
+    def _role(self, role: Role) -> tuple[Expr, ...]:
+        return next(section.equations for section in self._sections if section.role == role)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._role("equations")[index]
+
+    def __len__(self) -> int:
+        return len(self._role("equations"))
+
+    @property
+    def definitions(self) -> tuple[Expr, ...]:
+        """Of the kernels' densities, observables, `let`s, functions and named fluxes."""
+        return self._role("definitions")
+
+    @property
+    def conservation_laws(self) -> tuple[Expr, ...]:
+        return self._role("conservation_laws")
+
+    @property
+    def initial_values(self) -> tuple[Expr, ...]:
+        return self._role("initial_values")
+
+    @property
+    def parameters(self) -> tuple[Expr, ...]:
+        return self._role("parameters")
+
+    def _printed(self) -> list[Section]:
+        """The sections, then what the fast-switching limit adds to them."""
+        sections = list(self._sections)
+        limit = () if self.fast_switching is None else self.fast_switching._sections
+        for own, other in zip(self._sections, limit, strict=False):
+            if other.role == "equations":
+                other = replace(other, title="Fast-switching limit")
+            else:
+                new = tuple(each for each in other.equations if each not in own.equations)
+                notes = tuple(each for each in other.notes if each not in own.notes)
+                other = Section(other.role, f"{other.title} in that limit", new, notes)
+            sections.append(replace(other, in_fast_limit=True))
+        return sections
+
+    def text(self) -> str:
+        return as_text(self._printed())
+
+    def latex(self) -> str:
+        """LaTeX to paste into a document that loads amsmath."""
+        return as_latex(self._printed())
+
+    def python(self) -> str:
+        """A script that builds the equations with sympy, and prints them."""
+        return as_python(self._printed())
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_latex_(self) -> str:
+        return self.latex()
+
+
+def derive_equations(
+    network: Network,
+    *,
+    level: str = "drre",
+    chain: bool = False,
+    params: Mapping[str, float] | None = None,
+) -> Equations:
+    """The equations of a network that is not inlined, so that its `let`s keep their names."""
+    if level not in ("drre", "dcle"):
+        raise UsageError(f"the level must be 'drre' or 'dcle', not {level!r}")
+    values = bind(inline(network), params)
+    network = _with_overrides(network, params or {})
+
+    def derive(network: Network, names: Mapping[Law, str], notes: list[Note]) -> Equations:
+        constants = _constants(network, values)
+        if chain:
+            network, stage_notes = linear_chain(network, constants)
+            notes = stage_notes + notes
+        return Equations(tuple(lay_out(mean_field(network), level, constants, names, notes)))
+
+    # The user's grouping stays only if sympy does not multiply out 2 * (a + b).
+    with distribute(False):
+        names = dict(_kernel_names(network))
+        if not network.regimes:
+            return derive(network, names, [])
+        try:
+            averaged, notes = _fast_limit(network, params)
+            limit = derive(averaged, names, notes)
+        except ModelError as error:
+            reason = error.diagnostics[0].message
+            return derive(network, names, [("No fast-switching limit: ", Label(reason), ".")])
+        return replace(derive(network, names, []), fast_switching=limit)
+
+
+def _number(value: float) -> Expr:
+    is_whole = float(value).is_integer() and abs(value) < 1e15
+    return sympy.Integer(int(value)) if is_whole else sympy.Float(float(value))
+
+
+def _with_overrides(network: Network, overrides: Mapping[str, float]) -> Network:
+    def apply(definitions: tuple[Definition, ...]) -> tuple[Definition, ...]:
+        return tuple(
+            replace(each, value=_number(overrides[each.name])) if each.name in overrides else each
+            for each in definitions
+        )
+
+    return replace(network, parameters=apply(network.parameters), species=apply(network.species))
+
+
+def _constants(network: Network, values: Mapping[str, float]) -> dict[str, float]:
+    """The value of each parameter and `let` that never changes."""
+    named = inline(replace(network, observables=network.observables + network.lets, lets=()))
+    varying = dependents(network, network.varying_names)
+    known = {name: value for name, value in values.items() if name not in varying}
+    for each in named.observables:
+        if all(symbol.name in known for symbol in each.value.free_symbols):
+            known[each.name] = float(evaluate(each.value, known))
+    return known
+
+
+def _kernel_names(network: Network) -> Iterator[tuple[Law, str]]:
+    # Reversed, so that a kernel keeps its name when a later one is built from it.
+    for kernel in reversed(network.kernels):
+        laws = (branch.law for branch in branches(kernel) if not isinstance(branch.law, Fixed))
+        distinct = list(dict.fromkeys(laws))
+        for number, law in enumerate(distinct, 1):
+            yield law, kernel.name if len(distinct) == 1 else f"{kernel.name}_{number}"
+
+
+def _fast_limit(network: Network, params: Mapping[str, float] | None) -> tuple[Network, list[Note]]:
+    """The averaged network, with occupancies that a reader can follow."""
+    regimes = frozenset(regime.name for regime in network.regimes)
+    inlined = inline(network)
+    values = fast_switching(inlined).bind(params)
+    averaged = fast_switching(
+        network if dependents(network, regimes) == regimes else inlined
+    ).network
+    taken = declared_names(network)
+    symbols, defined = {}, []
+    for regime, plain in zip(network.regimes, inlined.regimes, strict=True):
+        formulas, checks = stationary_formulas(regime), stationary_formulas(plain)
+        for index, state in enumerate(regime.states):
+            symbol = occupancy(regime, index)
+            if symbol.name not in values:
+                continue
+            value = _number(values[symbol.name])
+            if formulas and checks and math.isclose(evaluate(checks[index], values), value):
+                value = formulas[index] if averaged.lets == network.lets else checks[index]
+            if formulas and value is formulas[index] and value.is_Rational:
+                symbols[symbol] = value
+            else:
+                symbols[symbol] = sympy.Symbol(fresh_name(f"pi_{state}", taken))
+                defined.append(Definition(symbols[symbol].name, value))
+    own = averaged.parameters[: len(network.parameters)]
+    averaged = substituted(replace(averaged, parameters=(*own, *defined)), symbols)
+    return averaged, [("Each regime is averaged over its stationary distribution.",)]

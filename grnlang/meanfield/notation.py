@@ -1,0 +1,119 @@
+"""Turns the IR's expressions into ordinary sympy functions of time, keeping the user's names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from grnlang.ir.expressions import TIME, Builtin, Expr, Switch
+from grnlang.ir.inline import rebuild
+from grnlang.ir.network import Network, Regime
+from grnlang.meanfield.document import Note
+from grnlang.meanfield.terms import dependents
+
+
+def equation(left: Expr, right: Expr) -> Expr:
+    return sympy.Eq(left, right, evaluate=False)
+
+
+def declared_names(network: Network) -> set[str]:
+    values = network.parameters + network.species + network.lets + network.observables
+    names = {each.name for each in values} | {regime.name for regime in network.regimes}
+    return names | {function.name for function in network.functions} | {TIME.name}
+
+
+def fresh_name(wish: str, taken: set[str]) -> str:
+    """The wish or a numbered form of it, which is then taken too."""
+    name = wish if wish not in taken else None
+    name = name or next(f"{wish}_{n}" for n in count(1) if f"{wish}_{n}" not in taken)
+    taken.add(name)
+    return name
+
+
+class Notation:
+    """Collects a definition for each name that the equations come to use."""
+
+    def __init__(self, network: Network) -> None:
+        self.taken = declared_names(network)
+        self.definitions: dict[Expr, Expr] = {}
+        self.notes: list[Note] = []
+        # Symbols of our own that stand for a function of time.
+        self.stand_ins: dict[str, Callable[[Expr], Expr]] = {}
+        self._lets = {each.name: each.value for each in network.lets + network.observables}
+        self._functions = {function.name: function for function in network.functions}
+        self._regimes = {regime.name: regime for regime in network.regimes}
+        self._varying = dependents(network, network.varying_names)
+        self._timed = {*network.state_names, *self._lets}
+        self._names: dict[object, str] = {}
+        self.taken |= {name for each in network.functions for name in each.arguments}
+        self.age, self.other_time = self._variable("s", "a", "σ"), self._variable("u", "v", "w")
+
+    def _variable(self, *wishes: str) -> Expr:
+        wish = next((each for each in wishes if each not in self.taken), wishes[0])
+        return sympy.Symbol(fresh_name(wish, self.taken))
+
+    def name(self, key: object, wish: str) -> str:
+        """A name of our own, the same each time for one key."""
+        if key not in self._names:
+            self._names[key] = fresh_name(wish, self.taken)
+        return self._names[key]
+
+    def define(self, left: Expr, right: Callable[[], Expr], note: Note = ()) -> None:
+        if left not in self.definitions:
+            # Entered first, so that a definition may refer to itself.
+            self.definitions[left] = left
+            self.notes += [note] if note else []
+            self.definitions[left] = right()
+
+    def state(self, regime: Regime, index: int) -> Expr:
+        name = regime.states[index]
+        return sympy.Symbol(self.name(("state", name), name))
+
+    def indicator(self, regime: str, index: int, time: Expr) -> Expr:
+        """1 while the regime is in the state, else 0."""
+        state = self.state(self._regimes[regime], index)
+        return sympy.KroneckerDelta(sympy.Function(regime)(time), state)
+
+    def at(self, part: Expr, time: Expr = TIME, hidden: tuple[str, ...] = ()) -> Expr:
+        """The expression as it reads at a time. `hidden` are a function's arguments."""
+        if part.is_Symbol:
+            return part if part.name in hidden else self._value(part, time)
+        if isinstance(part, Switch):
+            regime, *cases = part.args
+            return sympy.Add(
+                *(
+                    self.indicator(regime.name, index, time) * self.at(case, time, hidden)
+                    for index, case in enumerate(cases)
+                )
+            )
+        operands = [self.at(operand, time, hidden) for operand in part.args]
+        if isinstance(part, Builtin):
+            return type(part).standard(*operands)
+        if isinstance(part, AppliedUndef):
+            return self._call(part.name, operands, time)
+        return rebuild(part, operands) if operands else part
+
+    def _value(self, symbol: Expr, time: Expr) -> Expr:
+        name = symbol.name
+        if symbol == TIME:
+            return time
+        if name in self.stand_ins:
+            return self.stand_ins[name](time)
+        varies = name in self._varying and name in self._timed
+        if name in self._lets:
+            left = sympy.Function(name)(TIME) if varies else symbol
+            self.define(left, lambda: self.at(self._lets[name]))
+        return sympy.Function(name)(time) if varies else symbol
+
+    def _call(self, name: str, operands: list[Expr], time: Expr) -> Expr:
+        """A function that reads counts, or `t`, gets the time as a last argument."""
+        function = self._functions[name]
+        shown = self.name(("function", name), name) if name in self._timed else name
+        call = sympy.Function(shown)
+        varies = name in self._varying
+        left = call(*map(sympy.Symbol, function.arguments), *[TIME] * varies)
+        self.define(left, lambda: self.at(function.body, TIME, function.arguments))
+        return call(*operands, *[time] * varies)

@@ -1,0 +1,1 @@
+"""Equations as plain text, LaTeX and a sympy script."""
