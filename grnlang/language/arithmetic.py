@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import sys
 from fractions import Fraction
+from functools import cmp_to_key
 from typing import Any
 
 import sympy
@@ -19,6 +20,7 @@ from grnlang.ir.expressions import Abs, Expr, evaluate
 _LARGEST = int(sys.float_info.max)
 _LARGEST_EXACT_EXPONENT = 2048
 _LARGEST_EXACT_DIVISOR = 10**9
+_MOST_COMBINED_AT_ONCE = 64
 _TOO_LARGE = "is too large: the largest number is about 1.8e308"
 _TOO_SMALL = "is too close to zero: the smallest number is about 2.2e-308"
 
@@ -37,7 +39,21 @@ def add(terms: list[Expr]) -> Expr:
 
 
 def multiply(factors: list[Expr]) -> Expr:
-    return _combine(sympy.Mul, factors)
+    flat = [part for factor in factors for part in sympy.Mul.make_args(factor)]
+    rest = [each for each in flat if not each.is_Number]
+    bases = {each.base if each.is_Pow else each for each in rest}
+    if len(bases) < len(rest) or not all(map(_is_opaque, bases)):
+        return _combine(sympy.Mul, factors)
+    # Nothing can merge. sympy would spend most of a large model's time proving that.
+    coefficient = _combine(sympy.Mul, [each for each in flat if each.is_Number])
+    if coefficient.is_zero:
+        return _combine(sympy.Mul, factors)
+    rest.sort(key=cmp_to_key(sympy.Basic.compare))
+    return sympy.Mul(*[coefficient] * (coefficient is not sympy.S.One), *rest, evaluate=False)
+
+
+def _is_opaque(base: Expr) -> bool:
+    return bool(base.is_Symbol or base.is_Add or base.is_Function)
 
 
 def negate(term: Expr) -> Expr:
@@ -73,6 +89,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
             raise ArithmeticError(_TOO_LARGE if math.isinf(value) else "is not a real number")
         if not exponent.is_Integer:
             return _checked(sympy.Float(value))
+    if base.is_Add and exponent is sympy.S.NegativeOne:
+        return sympy.Pow(base, exponent, evaluate=False)
     coefficient, rest = base.as_coeff_Mul()
     if base.is_Mul and exponent.is_Number and abs(coefficient) is not sympy.S.One:
         # sympy takes the coefficient out in some places but not in others, and without a bound.
@@ -106,13 +124,10 @@ def ball(radius: Expr, centre: list[tuple[Expr, Expr]]) -> Expr:
 
 
 def _combine(operation: Any, operands: list[Expr]) -> Expr:
-    numbers = [each for each in operands if each.is_Number]
-    if len(numbers) > 2:
-        # One at a time, so that a long row of large numbers stops at the first overflow.
-        total = numbers[0]
-        for number in numbers[1:]:
-            total = _checked(operation(total, number))
-        operands = [total, *(each for each in operands if not each.is_Number)]
+    if len(operands) > _MOST_COMBINED_AT_ONCE:
+        # By halves, so that a long row of large numbers stops at the first overflow.
+        middle = len(operands) // 2
+        operands = [_combine(operation, half) for half in (operands[:middle], operands[middle:])]
     result = operation(*operands)
     # Cancelling can leave a sum directly inside a sum, which no text would read back as.
     while result.func is operation and any(each.func is operation for each in result.args):
@@ -120,15 +135,20 @@ def _combine(operation: Any, operands: list[Expr]) -> Expr:
     return _checked(result)
 
 
+def check_range(number: Expr) -> None:
+    if number.is_Rational:
+        if max(abs(number.p), number.q) > _LARGEST:
+            raise ArithmeticError(_TOO_LARGE if abs(number.p) > number.q else _TOO_SMALL)
+    elif number.is_Float:
+        size = abs(float(number))
+        if size == math.inf or (size < sys.float_info.min and not number.is_zero):
+            raise ArithmeticError(_TOO_LARGE if size > 1 else _TOO_SMALL)
+
+
 def _checked(result: Expr, levels: int = 3) -> Expr:
     """New numbers appear only near the top: as coefficients, and as their factors' exponents."""
-    if result.is_Rational:
-        if max(abs(result.p), result.q) > _LARGEST:
-            raise ArithmeticError(_TOO_LARGE if abs(result.p) > result.q else _TOO_SMALL)
-    elif result.is_Float:
-        size = abs(float(result))
-        if size == math.inf or (size < sys.float_info.min and not result.is_zero):
-            raise ArithmeticError(_TOO_LARGE if size > 1 else _TOO_SMALL)
+    if result.is_Rational or result.is_Float:
+        check_range(result)
     elif result.is_Atom:
         if not (result.is_Symbol or result.is_NumberSymbol):
             raise ArithmeticError(_TOO_LARGE if result.is_infinite else "is not a real number")

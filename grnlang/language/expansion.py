@@ -66,6 +66,8 @@ class Expansion:
             elif kind == "ball":
                 inner = inner + [each.children[0] for each in inner[1:]]
             body = self.extents.get(definition) if definition else None
+            if definition and definition.kind in EXPANDED and not body:
+                raise Mistake
             extent.written += 1
             extent.terms += copies * (body.terms if body else 1)
             # Following a name is a step for later stages, even if it leads straight to another.

@@ -1,0 +1,88 @@
+"""The checks that need a whole network, and so run only when every statement has resolved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import sympy
+
+from grnlang.errors import Diagnostic, ModelError, Span
+from grnlang.ir.expressions import evaluate
+from grnlang.ir.inline import inline
+from grnlang.ir.network import Network
+from grnlang.ir.values import bind
+from grnlang.language.arithmetic import check_range
+from grnlang.language.declarations import Declarations
+from grnlang.language.resolver import Resolver
+
+
+def check_whole_model(network: Network, resolver: Resolver) -> None:
+    _warn_of_unused_names(resolver.declarations)
+    _warn_of_frozen_values(network, resolver)
+    _check_values(network, resolver)
+
+
+def _warn_of_unused_names(declarations: Declarations) -> None:
+    for each in declarations.all:
+        if not each.used and each.kind not in ("observe", "region"):
+            noun = {"param": "parameter", "func": "function"}.get(each.kind, each.kind)
+            hint = "remove it, or check that the right name is used where it was meant"
+            declarations.findings.warn(f"{noun} '{each.name}' is never used", each.token, hint)
+
+
+def _warn_of_frozen_values(network: Network, resolver: Resolver) -> None:
+    """A value that is computed once may look as if it followed what it reads."""
+    species = frozenset(network.species_names)
+    changing = species | frozenset(network.assigned_parameters)
+    for subject, node, reads in resolver.computed_once:
+        if name := min(reads & changing, default=None):
+            cause = "during the run" if name in species else "by an event"
+            resolver.findings.warn(
+                f"{subject} is computed once, so it stays the same when '{name}' changes {cause}",
+                node,
+                f"to follow '{name}', use 'let'"
+                if subject.startswith("parameter")
+                else f"to follow '{name}', use 'when t >= ...'",
+            )
+
+
+def _check_values(network: Network, resolver: Resolver) -> None:
+    findings = resolver.findings
+    if not (network.species or network.regimes or network.observables):
+        hint = "a small model is 'species X' and, on the next line, '0 -> X, rate 1'"
+        findings.errors.append(Diagnostic(f"{findings.file} declares no species", hint=hint))
+        return
+    inlined = inline(network)
+    try:
+        if inlined is not network:
+            _check_numbers(inlined, None)
+        values = bind(inlined)
+    except ModelError as error:
+        findings.errors += error.diagnostics
+        return
+    for name in ("t_end", "dt"):
+        if (option := getattr(inlined.options, name)) is not None:
+            value = float(evaluate(option, values))
+            if not 0 < value < math.inf:
+                message = f"option '{name}' is {value:g}, but must be positive and finite"
+                findings.error(message, resolver.option_nodes[name])
+
+
+def _check_numbers(item: Any, span: Span | None) -> None:
+    """Writing out a `let` or `func` combines numbers that were each in range."""
+    if isinstance(item, sympy.Basic):
+        try:
+            check_range(item)
+        except ArithmeticError as error:
+            message = f"with its definitions written out, a number here {error}"
+            raise ModelError(message, span, "give the constants names with 'param'") from None
+        parts = item.args
+    elif is_dataclass(item) and not isinstance(item, Span):
+        parts = [getattr(item, each.name) for each in fields(item)]
+        span = getattr(item, "span", span)
+    else:
+        parts = item if isinstance(item, tuple) else ()
+    for part in parts:
+        _check_numbers(part, span)
