@@ -42,6 +42,8 @@ class Batch:
     seed: int
     first_run: int
     runs: int
+    # Whether the caller takes rows as they come, instead of `samples` at the end.
+    is_streamed: bool = False
 
 
 class Simulation(ABC):
@@ -71,6 +73,10 @@ class Simulation(ABC):
         """For a Visits goal: the VISIT records logged since the last call."""
         raise NotImplementedError
 
+    def take_rows(self) -> NDArray[np.float64]:
+        """For a streamed batch: the rows of (run, time, recorded names) since the last call."""
+        raise NotImplementedError
+
     def tallies(self) -> dict[str, int]:
         """Counts to report with the result, such as "events" and "dropped"."""
         return {}
@@ -85,6 +91,7 @@ class Engine(ABC):
     name: ClassVar[str]
     # The fields of Settings that it reads, besides `history` and `regions`.
     accepts: ClassVar[tuple[str, ...]]
+    can_stream: ClassVar[bool] = False
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings

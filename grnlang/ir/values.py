@@ -48,12 +48,12 @@ def _checked_overrides(overrides: Mapping[str, float], known: list[str]) -> dict
     return {name: float(value) for name, value in overrides.items()}
 
 
-def reaction_requirements(reaction: Reaction) -> Iterator[Requirement]:
+def reaction_requirements(reaction: Reaction, *, bursts: bool = True) -> Iterator[Requirement]:
     """What the kernel and bursts of a reaction must satisfy, each naming the reaction."""
     where = f"in reaction '{reaction.label}',"
     for each in requirements(reaction.kernel) if reaction.kernel else ():
         yield Requirement(f"{where} {each.subject}", each.value, each.rule, each.span, each.states)
-    for burst in reaction.start.bursts + reaction.completion.bursts:
+    for burst in reaction.start.bursts + reaction.completion.bursts if bursts else ():
         yield Requirement(f"{where} the burst's mean", burst.mean, "zero or more", burst.span)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import sys
+from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
@@ -12,7 +13,8 @@ import llvmlite.binding as llvm
 import numba
 
 from grnlang.errors import GrnError
-from grnlang.native.jit import OPTIONS
+from grnlang.native.deferred import llvm_texts
+from grnlang.native.jit import OPTIONS, OUT_OF_LINE
 from grnlang.native.library import target_machine
 
 _TYPES = {"int": numba.int64, "float": numba.float64}
@@ -36,29 +38,41 @@ def optimised_module(source: str) -> tuple[Any, dict[str, list[str]]]:
         raise GrnError("grnlang needs numba's compiler", hint="unset NUMBA_DISABLE_JIT")
     python = sys.modules["grnlang_compiled"] = ModuleType("grnlang_compiled")
     exec(compile(source, "<grnlang>", "exec"), vars(python))
-    exports, modules = {}, []
+    exports, callbacks = {}, {}
     for name, function in vars(python).items():
         if inspect.isfunction(function) and getattr(function, "is_exported", False):
             hints = inspect.get_annotations(function, eval_str=True)
             exports[name] = [hints.pop("return").__name__, *(t.__name__ for t in hints.values())]
-            modules.append(_entry_point(function, exports[name], f"grnlang_{name}"))
-    for other in modules[1:]:
-        modules[0].link_in(other)
-    builder = llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options(2))
-    builder.getModulePassManager().run(modules[0], builder)
-    return modules[0], exports
+            result, *arguments = (_TYPES[kind] for kind in exports[name])
+            callbacks[name] = numba.cfunc(result(*arguments), **OPTIONS)(function)
+    module = _linked(llvm_texts(list(callbacks.values())))
+    for name, callback in callbacks.items():
+        entry = module.get_function(callback.native_name)
+        entry.name, entry.linkage = f"grnlang_{name}", "external"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_unrolling = False
+    builder = llvm.create_pass_builder(target_machine(), tuning)
+    builder.getModulePassManager().run(module, builder)
+    return module, exports
 
 
-def _entry_point(function: Any, kinds: list[str], symbol: str) -> Any:
-    result, *arguments = (_TYPES[kind] for kind in kinds)
-    callback = numba.cfunc(result(*arguments), **OPTIONS)(function)
-    module = llvm.parse_assembly(callback.inspect_llvm())
-    for each in (*module.functions, *module.global_variables):
-        if each.name == callback.native_name:
-            each.name = symbol
-        elif not each.is_declaration:
+def _linked(texts: Iterable[str]) -> Any:
+    """One module, in which everything is private so that what is not used can go."""
+    whole = llvm.parse_assembly("")
+    whole.triple, whole.data_layout = llvm.get_process_triple(), str(target_machine().target_data)
+    for text in texts:
+        part = llvm.parse_assembly(text)
+        part.triple, part.data_layout = whole.triple, whole.data_layout
+        for function in part.functions:
+            if not function.is_declaration and function.linkage.name not in ("internal", "private"):
+                function.linkage = "weak_odr"
+                if OUT_OF_LINE in function.name:
+                    function.add_function_attribute("noinline")
+        whole.link_in(part)
+    for each in (*whole.functions, *whole.global_variables):
+        if not each.is_declaration:
             each.linkage = "internal"
-    return module
+    return whole
 
 
 def register_numba_symbols() -> None:

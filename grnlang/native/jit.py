@@ -11,7 +11,14 @@ from typing import Any, TypeVar
 
 import numba
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+from grnlang.native.deferred import DeferredCompiler
+
+OUT_OF_LINE = "out_of_line_"
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "pipeline_class": DeferredCompiler,
+}
 _INTERNAL = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,6 +31,7 @@ def compiled(function: Function) -> Function:
 
 def out_of_line(function: Function) -> Function:
     """Like `compiled`, for large or rarely run functions that should stay out of hot loops."""
+    function.__qualname__ = OUT_OF_LINE + function.__qualname__
     return numba.njit(**_INTERNAL)(function)
 
 

@@ -22,7 +22,7 @@ from grnlang.native import cache as disk
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from grnlang\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 _lock = threading.RLock()
 _loaded: dict[str, Library] = {}

@@ -184,3 +184,8 @@ def equal(x: Any, y: Any) -> Any:
 @compiled
 def unequal(x: Any, y: Any) -> Any:
     return opposite(equal(x, y))
+
+
+@compiled
+def may_vary(p: Any) -> Any:
+    return p[1] & ~p[0]

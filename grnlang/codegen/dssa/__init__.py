@@ -1,0 +1,1 @@
+"""Plans the dSSA of one network, and writes its step and formulas."""

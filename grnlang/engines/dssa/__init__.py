@@ -1,0 +1,1 @@
+"""The exact method: the delay stochastic simulation algorithm."""

@@ -1,0 +1,146 @@
+"""Words what the runtime found wrong with a run."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from grnlang.codegen.dssa.channels import Channel
+from grnlang.codegen.dssa.plan import Plan
+from grnlang.errors import SimulationError
+from grnlang.ir.expressions import Values, evaluate, names_in
+from grnlang.ir.kernels import Requirement
+from grnlang.ir.reactions import Burst
+from grnlang.ir.values import reaction_requirements
+from grnlang.runtime.dssa import layout
+
+_MOST_NAMES_SHOWN = 6
+
+
+def error_for(plan: Plan, engine: Any, state: Values) -> SimulationError:
+    """`state` holds the values of the lane that failed, "t" among them."""
+    fault, item, value = (
+        int(engine["fault"]),
+        int(engine["fault_item"]),
+        float(engine["fault_value"]),
+    )
+    if fault == layout.BAD_PROPENSITY:
+        return _bad_propensity(
+            plan.channels if item < 0 else [plan.channels[item]], {**state, "t": value}
+        )
+    if fault == layout.BAD_KERNEL:
+        channel = plan.channels[item]
+        message = f"the delay of {channel.subject} is not a number {at_time(state)}"
+        return _kernel_error(channel, state) or SimulationError(message, channel.span)
+    if fault in (layout.BAD_BURST, layout.BAD_ASSIGNMENT):
+        return _bad_amount(plan, plan.entry_sources[item], value, state)
+    if fault == layout.COUNT_TOO_LARGE:
+        return _count_too_large(plan, plan.network.state_names[plan.slots.place(item)], state)
+    if fault == layout.ENDLESS_CASCADE:
+        message = f"`when` events set each other off without end {at_time(state)}"
+        return SimulationError(message, plan.whens[item].span)
+    channel = plan.channels[item]
+    if fault == layout.OUT_OF_MEMORY:
+        message = f"there is no memory left for the queue of {channel.subject} {at_time(state)}"
+        return SimulationError(message, channel.span, "try fewer --workers")
+    return SimulationError(
+        f"the queue of {channel.subject} is past the limit of {layout.LONGEST_QUEUE:,} "
+        f"in flight {at_time(state)}",
+        channel.span,
+        "check its rate and delay; for such large numbers, use --method dcle or --method drre",
+    )
+
+
+def at_time(state: Values) -> str:
+    return f"at t = {state['t']:.9g}"
+
+
+def busiest(channels: list[Channel], state: Values) -> Channel:
+    """The channel with the largest propensity; if all are zero, lifetimes are what is firing."""
+    return max(reversed(channels), key=lambda each: float(evaluate(each.propensity, state)))
+
+
+def check_start(channel: Channel, state: Values) -> None:
+    """Raises if the channel could not start in this state."""
+    propensity = float(evaluate(channel.propensity, state))
+    if not 0 <= propensity < math.inf:
+        raise _bad_propensity([channel], state)
+    if propensity > 0 and (error := _kernel_error(channel, state)):
+        raise error
+
+
+def _where(expression: Any, state: Values) -> str:
+    shown = sorted(names_in(expression) - {"t"})[:_MOST_NAMES_SHOWN]
+    values = ", ".join(f"{name} = {state[name]:.9g}" for name in shown)
+    return f"{at_time(state)}, where {values}" if values else at_time(state)
+
+
+def _bad_propensity(channels: list[Channel], state: Values) -> SimulationError:
+    values = [float(evaluate(channel.propensity, state)) for channel in channels]
+    for channel, value in zip(channels, values, strict=True):
+        if not 0 <= value < math.inf:
+            found = f"negative ({value:.6g})" if value < 0 else f"not finite ({value})"
+            return SimulationError(
+                f"the propensity of {channel.subject} is {found} {_where(channel.propensity, state)}",
+                channel.span,
+                "if it should stop at zero, write max(0, ...)"
+                if value < 0
+                else "look for a division by zero, the root or log of a negative number, or overflow",
+            )
+    # Either the sum overflowed, or the compiled code rounded to just below zero where numpy did not.
+    overflowed = math.isinf(sum(values))
+    suspects = [each for each in channels if not each.is_safe] or channels
+    lowest = min(suspects, key=lambda each: float(evaluate(each.propensity, state)))
+    channel = busiest(channels, state) if overflowed else lowest
+    found = "too large" if overflowed else "negative or not finite"
+    message = f"the propensity of {channel.subject} is {found} {_where(channel.propensity, state)}"
+    return SimulationError(message, channel.span)
+
+
+def _kernel_error(channel: Channel, state: Values) -> SimulationError | None:
+    for each in reaction_requirements(channel.reaction, bursts=False) if channel.reaction else ():
+        is_read = all(state.get(regime) == index for regime, index in each.states)
+        if is_read and (complaint := each.complaint(float(evaluate(each.value, state)))):
+            return SimulationError(f"{complaint} ({_where(each.value, state)})", each.span)
+    return None
+
+
+def _bad_amount(plan: Plan, source: Any, value: float, state: Values) -> SimulationError:
+    if isinstance(source, Burst):
+        owner = next(
+            r for r in plan.network.reactions if source in r.start.bursts + r.completion.bursts
+        )
+        subject = f"in reaction '{owner.label}', the burst's mean"
+        complaint = Requirement(subject, source.mean, "zero or more").complaint(value)
+        return SimulationError(f"{complaint} ({_where(source.mean, state)})", source.span)
+    is_count = source.name in plan.network.species_names
+    return SimulationError(
+        f"an event sets '{source.name}' to {value:.12g} {_where(source.value, state)}",
+        source.span,
+        "a count must be a whole number, zero or more; floor(...) and max(0, ...) make it one"
+        if is_count
+        else "a parameter must be finite",
+    )
+
+
+def _count_too_large(plan: Plan, species: str, state: Values) -> SimulationError:
+    def makes(reaction: Any) -> bool:
+        changes = (reaction.start, reaction.completion)
+        return any(
+            species in each.species and dict(each.counts).get(species, 1) > 0 for each in changes
+        )
+
+    message = f"the count of '{species}' has reached 2^53 {at_time(state)}"
+    hint = "larger counts cannot be held exactly; use --method dcle or --method drre"
+    if makers := [each for each in plan.channels if each.reaction and makes(each.reaction)]:
+        channel = busiest(makers, state)
+        return SimulationError(f"{message}; {channel.subject} makes it", channel.span, hint)
+    return SimulationError(message, hint=hint)
+
+
+def too_busy(plan: Plan, state: Values, cause: str, hint: str) -> SimulationError:
+    if not plan.channels:
+        return SimulationError(f"{cause} {at_time(state)}", hint=hint)
+    channel = busiest(plan.channels, state)
+    message = f"{cause}; {at_time(state)} the busiest is {channel.subject}"
+    return SimulationError(message, channel.span, hint)

@@ -1,0 +1,62 @@
+"""A numba pipeline that stops at LLVM IR, so that a whole program is optimised only once.
+
+Left to itself, numba optimises and emits machine code for every function together with all that
+it calls, which for our runtime takes several times as long. Functions compiled this way have no
+machine code of their own and must never be called from Python.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from graphlib import TopologicalSorter
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+_NO_ADDRESS = 1
+
+
+class _WithoutEngine:
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+
+class _DeferredLibrary(JITCodeLibrary):
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(_WithoutEngine(codegen), name)
+        self.texts: list[str] = []
+
+    def add_ir_module(self, module: Any) -> None:
+        self.texts.append(str(module))
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return _NO_ADDRESS
+
+
+class DeferredCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _DeferredLibrary(target.codegen(), "grnlang"), *rest)
+
+
+def llvm_texts(callbacks: list[Any]) -> Iterator[str]:
+    """The IR of numba cfuncs and of all that they call, each piece once."""
+    calls: dict[Any, list[Any]] = {}
+    unread = [callback._library for callback in callbacks]
+    while unread:
+        library = unread.pop()
+        if library not in calls:
+            is_ours = isinstance(library, _DeferredLibrary)
+            calls[library] = library._linking_libraries if is_ours else []
+            unread += calls[library]
+    for library in TopologicalSorter(calls).static_order():
+        yield from getattr(library, "texts", None) or [library.get_llvm_str()]

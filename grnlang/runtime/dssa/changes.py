@@ -1,0 +1,112 @@
+"""The changes of state that a step leaves to the runtime: bursts, lifetimes, events, tables."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from grnlang.native.jit import compiled, out_of_line
+from grnlang.native.lanes import fabs, floor
+from grnlang.native.memory import integers
+from grnlang.runtime.dssa import layout, queues
+from grnlang.runtime.dssa.access import (
+    change_at,
+    channel_at,
+    entry_at,
+    fail,
+    lifetime_at,
+    queue_at,
+    route_at,
+    slots,
+    value_of,
+)
+from grnlang.runtime.dssa.delays import choose_route, draw_delay, enqueue, set_head
+from grnlang.runtime.dssa.layout import ADD, LARGEST_COUNT, SET_COUNT, SET_VALUE
+from grnlang.runtime.dssa.trees import checked_propensity, set_rate
+from grnlang.runtime.dssa.variates import geometric, poisson, pooled
+
+
+@out_of_line
+def match_clocks(engine: Any, lane: Any, index: int) -> None:
+    """Starts clocks, or stops some at random, until a species has one for each molecule."""
+    lifetime = lifetime_at(engine.lifetimes, index)
+    clocks, count = 0, int(slots(lane)[lifetime.slot])
+    for number in range(lifetime.first_queue, lifetime.first_queue + lifetime.queues):
+        clocks += queue_at(engine.queues, lane.first_queue + number).size
+    if count > layout.LONGEST_QUEUE:
+        fail(engine, lane, layout.QUEUE_TOO_LONG, lifetime.first_channel, lane.time)
+    engine.budget -= abs(count - clocks)
+    while clocks < count and not engine.fault:
+        # Of a molecule's competing clocks, only the first to ring matters.
+        first, shortest = route_at(engine.routes, 0), inf
+        for number in range(lifetime.first_channel, lifetime.first_channel + lifetime.channels):
+            route = choose_route(engine, lane, channel_at(engine.channels, number))
+            delay = draw_delay(engine, lane, route)
+            if delay < shortest or number == lifetime.first_channel:
+                first, shortest = route, delay
+        enqueue(engine, lane, first, lane.time + shortest)
+        clocks += 1
+    while clocks > count:
+        place, number = int(pooled(engine, lane, 0) * clocks), lifetime.first_queue
+        while place >= queue_at(engine.queues, lane.first_queue + number).size:
+            place -= queue_at(engine.queues, lane.first_queue + number).size
+            number += 1
+        queue = queue_at(engine.queues, lane.first_queue + number)
+        set_head(engine, lane, number, queues.remove(engine, queue, place))
+        clocks -= 1
+
+
+@compiled
+def check_count(engine: Any, lane: Any, slot: int) -> None:
+    """No slice of steps can add 2^52, so a count needs watching only from there on."""
+    if slots(lane)[slot] >= LARGEST_COUNT / 2:
+        lane.near_limit, lane.alert = 1, 1.0
+        if slots(lane)[slot] >= LARGEST_COUNT:
+            fail(engine, lane, layout.COUNT_TOO_LARGE, slot, lane.time)
+
+
+@out_of_line
+def _read_amount(engine: Any, lane: Any, index: int) -> float:
+    entry = entry_at(engine.entries, index)
+    value = value_of(engine, lane, entry.value)
+    if entry.kind == SET_VALUE or entry.kind == SET_COUNT:
+        whole = floor(value + 0.5) if fabs(value) < 2.0**52 else value
+        is_count = whole >= 0.0 and fabs(value - whole) <= 1e-9 + 1e-14 * whole
+        if not (is_count if entry.kind == SET_COUNT else fabs(value) < inf):
+            fail(engine, lane, layout.BAD_ASSIGNMENT, index, value)
+        return whole if entry.kind == SET_COUNT else value
+    if not 0.0 <= value < inf:
+        fail(engine, lane, layout.BAD_BURST, index, value)
+        return 0.0
+    if entry.kind == layout.GEOMETRIC:
+        return geometric(engine, lane, value)
+    return poisson(engine, lane, value) if value < LARGEST_COUNT else value
+
+
+@out_of_line
+def apply_change(engine: Any, lane: Any, index: int) -> None:
+    """Reads all amounts, then writes them. A change that would make a count negative is dropped."""
+    change, state = change_at(engine.changes, index), slots(lane)
+    first, end = change.first_entry, change.first_entry + change.entries
+    for place in range(first, end):
+        entry = entry_at(engine.entries, place)
+        if entry.kind != ADD:
+            entry.amount = _read_amount(engine, lane, place)
+        elif state[entry.slot] + entry.amount < 0.0:
+            lane.dropped += 1.0
+            return
+    if engine.fault:
+        return
+    for place in range(first, end):
+        entry = entry_at(engine.entries, place)
+        state[entry.slot] = entry.amount + (state[entry.slot] if entry.kind < SET_COUNT else 0.0)
+    for place in range(first, end):
+        entry = entry_at(engine.entries, place)
+        if entry.kind != SET_VALUE:
+            check_count(engine, lane, entry.slot)
+        if entry.lifetime >= 0 and not engine.fault:
+            match_clocks(engine, lane, entry.lifetime)
+        engine.budget -= entry.readers
+        for reader in range(entry.first_reader, entry.first_reader + entry.readers):
+            channel = integers(engine.readers)[reader]
+            set_rate(engine, channel, checked_propensity(engine, lane, channel))

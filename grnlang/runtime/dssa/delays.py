@@ -1,0 +1,93 @@
+"""Drawing a delay, and putting its completion in the right queue."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from grnlang.native.jit import compiled, out_of_line
+from grnlang.native.lanes import lesser, where
+from grnlang.native.memory import integers
+from grnlang.runtime.dssa import queues
+from grnlang.runtime.dssa.access import fail, queue_at, queue_kind_at, route_at, slots, value_of
+from grnlang.runtime.dssa.layout import (
+    BAD_KERNEL,
+    LONGEST_QUEUE,
+    NO_POOL,
+    OUT_OF_MEMORY,
+    OWN_SHAPE,
+    QUEUE_TOO_LONG,
+)
+from grnlang.runtime.dssa.regimes import follow
+from grnlang.runtime.dssa.trees import set_due
+from grnlang.runtime.dssa.variates import gamma_variate, pooled
+
+
+@out_of_line
+def _pick_route(engine: Any, lane: Any, channel: Any) -> int:
+    for place in range(channel.first_regime, channel.first_regime + channel.regimes):
+        follow(engine, lane, integers(engine.channel_regimes)[place], lane.time)
+    pick = pooled(engine, lane, 0) if channel.mixes else 0.0
+    chosen = channel.first_route
+    for index in range(channel.first_route, channel.first_route + channel.routes):
+        route = route_at(engine.routes, index)
+        is_open = slots(lane)[route.regime] == route.state
+        weight = where(is_open, value_of(engine, lane, route.weight), 0.0)
+        chosen = where((pick >= 0.0) & (weight > 0.0), index, chosen)
+        pick -= weight
+    return chosen
+
+
+@compiled
+def choose_route(engine: Any, lane: Any, channel: Any) -> Any:
+    if channel.routes + channel.regimes == 1:
+        return route_at(engine.routes, channel.first_route)
+    return route_at(engine.routes, _pick_route(engine, lane, channel))
+
+
+@out_of_line
+def _computed_delay(engine: Any, lane: Any, route: Any) -> float:
+    while value_of(engine, lane, route.guard) != 0.0:
+        if route.pool == OWN_SHAPE:
+            lane.variate = gamma_variate(engine, lane, value_of(engine, lane, route.shape))
+        elif route.pool != NO_POOL:
+            lane.variate = pooled(engine, lane, route.pool)
+        if route.rejects:
+            lane.coin = pooled(engine, lane, 0)
+        delay = value_of(engine, lane, route.delay)
+        if delay >= 0.0:
+            return delay
+        if delay != delay or not route.rejects:
+            break
+    fail(engine, lane, BAD_KERNEL, route.channel, lane.time)
+    return inf
+
+
+@compiled
+def draw_delay(engine: Any, lane: Any, route: Any) -> float:
+    if route.is_computed:
+        return _computed_delay(engine, lane, route)
+    if route.pool == NO_POOL:
+        return route.offset
+    return route.offset + route.scale * pooled(engine, lane, route.pool)
+
+
+@compiled
+def set_head(engine: Any, lane: Any, index: int, due: float) -> None:
+    slots(lane)[queue_kind_at(engine.queue_kinds, index).head] = due
+    if engine.uses_tables:
+        set_due(engine, index, due)
+
+
+@compiled
+def enqueue(engine: Any, lane: Any, route: Any, due: float) -> None:
+    index = route.queue
+    queue = queue_at(engine.queues, lane.first_queue + index)
+    if queue.size >= LONGEST_QUEUE:
+        fail(engine, lane, QUEUE_TOO_LONG, route.channel, lane.time)
+    elif queue.size == queue.capacity and not queues.grow(engine, queue):
+        fail(engine, lane, OUT_OF_MEMORY, route.channel, lane.time)
+    else:
+        kind = queue_kind_at(engine.queue_kinds, index)
+        queues.push(engine, queue, kind, due)
+        set_head(engine, lane, index, lesser(due, slots(lane)[kind.head]))

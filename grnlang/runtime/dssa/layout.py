@@ -1,0 +1,179 @@
+"""The memory that Python, the generated code and the runtime share.
+
+Each trajectory is a lane: a column through rows that hold one quantity for ROW_LANES lanes. The
+rows of LANE come first, then the model's slots. A `slot` is an offset in floats from a lane's
+address. A `value` is a slot, or the complement of a formula's number.
+"""
+
+from __future__ import annotations
+
+from collections import namedtuple
+from typing import Any
+
+import numpy as np
+
+from grnlang.native.buffers import ROW_BYTES, ROW_LANES
+
+LARGEST_COUNT = 2.0**53
+LONGEST_QUEUE = 10**7
+LONGEST_CASCADE = 1000
+
+
+def _record(integers: str, floats: str = "") -> np.dtype[Any]:
+    fields = [(name, "i8") for name in integers.split()]
+    return np.dtype(fields + [(name, "f8") for name in floats.split()], align=True)
+
+
+_LANE_FLOATS = (
+    "time",
+    "wait",  # the exponential variate of the next step
+    "pick",  # and its uniform one
+    "stop",  # the next report time; a step that would pass it is held back
+    "next",  # the time of the step that was last tried
+    "fired",  # a channel's number, a queue's after those, or one of the codes below
+    "steps",
+    "misses",  # steps at which thinning let nothing happen
+    "dropped",
+    "alarm",  # the time of the next `at` event
+    "alert",  # not zero if the runtime must see every step
+    "window",  # how far ahead thinning bounds the propensities
+    "seen",  # the regions last visited
+    "variate",
+    "coin",
+    "zero",
+    "generator",
+    "generator_1",
+    "generator_2",
+    "generator_3",
+)
+_LANE_INTEGERS = (
+    "seat",  # which queues, pools and tracker are its own
+    "first_queue",
+    "first_pool",
+    "run",
+    "reports",
+    "alarms",
+    "near_limit",
+)
+_LANE_FIELDS = _LANE_FLOATS + _LANE_INTEGERS
+ROW: Any = namedtuple("ROW", _LANE_FIELDS)(*range(len(_LANE_FIELDS)))  # type: ignore[misc]
+FIRST_SLOT = len(_LANE_FIELDS) * ROW_LANES
+LANE = np.dtype(
+    {
+        "names": _LANE_FIELDS,
+        "formats": ["f8"] * len(_LANE_FLOATS) + ["i8"] * len(_LANE_INTEGERS),
+        "offsets": [row * ROW_BYTES for row in ROW],
+    }
+)
+
+NOTHING, ALARM, HELD, BROKEN = -1.0, -2.0, -3.0, -4.0
+
+# One generated function serves all formulas of a shape; `operands` is where its slots are listed.
+FORMULA = _record("shape operands")
+
+# A reaction, or a jump of a regime that is simulated like one. `change` is -1 if the step makes it.
+CHANNEL = _record("propensity bound first_route routes mixes first_regime regimes change")
+
+# One branch of a kernel. It is open while the slot `regime` holds `state`. The delay is
+# offset + scale * variate, or if `is_computed` the value `delay`, once the value `guard` is true.
+ROUTE = _record(
+    "queue pool weight regime is_computed delay guard shape rejects channel", "state offset scale"
+)
+NO_POOL, OWN_SHAPE = -1, -2
+
+UNIFORM, NORMAL, GAMMA = range(3)
+POOL_SIZE = 4 * ROW_LANES
+POOL_KIND = _record("variate", "shape")
+POOL_BYTES = 8 * POOL_SIZE + ROW_BYTES  # the variates, then how many are left
+
+# Completions with one change wait in one queue. `head` is the slot of its earliest time.
+RING, SORTED, HEAP = range(3)
+QUEUE_KIND = _record("head change structure span")
+QUEUE = _record("structure base capacity size first")
+
+CHANGE = _record("first_entry entries")
+ADD, GEOMETRIC, POISSON, SET_COUNT, SET_VALUE = range(5)
+ENTRY = _record("slot kind value lifetime first_reader readers", "amount")
+
+LIFETIME = _record("slot first_channel channels first_queue queues")
+
+# While `condition` holds at t = 0, `expected` reactions of the past end at shift + U * delay.
+PAST = _record("route condition", "expected shift")
+
+TIMED_EVENT = _record("change", "time")
+WHEN_EVENT = _record("change condition bounds flag")
+
+# `table` and `initial` are offsets in `numbers`; see `regimes` for the ways to follow a regime.
+STEPPED, MARKED, BRIDGED = range(3)
+REGIME = _record("slot states way initial table levels", "scale share")
+REGIME_PATH = _record("key initial", "until")
+MARKS_PER_CELL, MOST_MARKS = 8, 5 * ROW_LANES
+
+GRID, GRID_ROWS, EVERY_EVENT, VISITS = range(4)
+(
+    SOUND,
+    BAD_PROPENSITY,
+    BAD_KERNEL,
+    BAD_BURST,
+    BAD_ASSIGNMENT,
+    COUNT_TOO_LARGE,
+    QUEUE_TOO_LONG,
+    ENDLESS_CASCADE,
+    OUT_OF_MEMORY,
+) = range(9)
+
+# What changes as a batch goes on.
+PROGRESS_FIELDS = "live next_run arena_used steps misses dropped"
+
+# The arrays that the engine points to; each has its length in `<name>_count`.
+TABLES = [
+    "formulas",
+    "operands",
+    "channels",
+    "routes",
+    "channel_regimes",
+    "pool_kinds",
+    "queue_kinds",
+    "changes",
+    "entries",
+    "readers",
+    "lifetimes",
+    "pasts",
+    "timed_events",
+    "when_events",
+    "regimes",
+    "numbers",
+    "timed_channels",
+    "checked_channels",
+    "initial",
+]
+STATE = [
+    "lanes",
+    "queues",
+    "pools",
+    "generators",
+    "regime_paths",
+    "trackers",
+    "rate_tree",
+    "due_tree",
+    "arena",
+]
+
+ENGINE = _record(
+    " ".join(
+        [
+            # What a sweep reads, and the masks of lanes that it leaves for the runtime.
+            "active budget started completed flagged",
+            PROGRESS_FIELDS,
+            *TABLES,
+            *(f"{name}_count" for name in TABLES),
+            *STATE,
+            "sweep evaluate enlarge_arena arena_size block_bytes slot_stride most_lanes",
+            "uses_tables rate_leaves due_leaves is_timed is_watched",
+            "species recorded regions visit_log seed first_run runs",
+            "goal points samples rows row_capacity",
+            "fault fault_seat fault_item",
+        ]
+    ),
+    "t_end numerator denominator fault_value",
+)

@@ -1,0 +1,58 @@
+"""A step of the table method, whose cost grows only with the logarithm of the network's size."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from grnlang.native.jit import compiled, out_of_line
+from grnlang.native.lanes import first_lane, spread
+from grnlang.native.memory import floats, integers, location
+from grnlang.native.vectors import rows
+from grnlang.runtime.dssa.access import channel_at, lane_at, value_of, when_event_at
+from grnlang.runtime.dssa.layout import ALARM, NOTHING, ROW
+from grnlang.runtime.dssa.step import look_ahead, propose, race, thin
+from grnlang.runtime.dssa.trees import checked_propensity, find_channel, find_queue, set_rate
+
+
+@compiled
+def _thinned_race(engine: Any, lane: Any, due: Any) -> Any:
+    """The tree holds bounds while the time is proposed, and propensities once it is known."""
+    lanes, timed = rows(location(lane), 1), integers(engine.timed_channels)
+    unsure = False
+    for index in range(engine.when_events_count):
+        unsure |= value_of(engine, lane, when_event_at(engine.when_events, index).bounds) != 0.0
+    for index in range(engine.timed_channels_count):
+        bound = value_of(engine, lane, channel_at(engine.channels, timed[index]).bound)
+        set_rate(engine, timed[index], bound)
+    bound = floats(engine.rate_tree)[1]
+    window = look_ahead(lanes[ROW.time], lanes[ROW.window])
+    proposal = propose(lanes, window, spread(bound, lanes), unsure, due)
+    now, lane.time = lane.time, first_lane(proposal[0])
+    if lane.time <= lane.stop:
+        for index in range(engine.timed_channels_count):
+            set_rate(engine, timed[index], checked_propensity(engine, lane, timed[index]))
+    lane.time = now
+    engine.budget -= 2 * engine.timed_channels_count
+    return thin(lanes, proposal, bound, floats(engine.rate_tree)[1], 0.0, due)
+
+
+@out_of_line
+def table_sweep(engine: Any) -> None:
+    """Does for its one lane what a generated sweep does, but leaves all changes to the runtime."""
+    lane = lane_at(engine, 0)
+    lanes, earliest = rows(location(lane), 1), floats(engine.due_tree)[1]
+    due = spread(min(earliest, lane.alarm), lanes)
+    if engine.is_timed:
+        pick, completes, fired = _thinned_race(engine, lane, due)
+    else:
+        pick, completes, fired = race(lanes, spread(floats(engine.rate_tree)[1], lanes), 0.0, due)
+    lane.fired = first_lane(fired)
+    engine.started, engine.completed = 0, 0
+    if first_lane(pick) < floats(engine.rate_tree)[1]:
+        lane.fired, engine.started = find_channel(engine, first_lane(pick)), 1
+    elif first_lane(completes) and earliest <= lane.alarm:
+        lane.fired, engine.completed = engine.channels_count + find_queue(engine), 1
+    elif first_lane(completes):
+        lane.fired = ALARM
+    engine.flagged = lane.fired < NOTHING or lane.alert != 0.0 or engine.is_watched != 0
+    engine.budget -= 1

@@ -1,0 +1,62 @@
+"""The table method's binary trees: of propensities, and of the queues' earliest times.
+
+Node 1 is the root, and leaf i is node `leaves + i`. Parents are computed afresh from their
+children, so the total cannot drift.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from grnlang.native.jit import compiled, out_of_line
+from grnlang.native.lanes import lesser, where
+from grnlang.native.memory import floats
+from grnlang.runtime.dssa.access import channel_at, fail, value_of
+from grnlang.runtime.dssa.layout import BAD_PROPENSITY
+
+
+@compiled
+def set_rate(engine: Any, channel: int, rate: float) -> None:
+    tree, node = floats(engine.rate_tree), engine.rate_leaves + channel
+    while node > 0:
+        tree[node] = rate
+        rate += tree[node ^ 1]
+        node >>= 1
+
+
+@compiled
+def checked_propensity(engine: Any, lane: Any, channel: int) -> float:
+    propensity = value_of(engine, lane, channel_at(engine.channels, channel).propensity)
+    if not 0.0 <= propensity < inf:
+        fail(engine, lane, BAD_PROPENSITY, channel, lane.time)
+    return propensity
+
+
+@compiled
+def find_channel(engine: Any, pick: float) -> int:
+    tree, node = floats(engine.rate_tree), 1
+    while node < engine.rate_leaves:
+        left = tree[2 * node]
+        # Rounding must not lead into a branch whose propensity is zero.
+        goes_right = (pick >= left) & (tree[2 * node + 1] > 0.0)
+        pick -= left * goes_right
+        node = 2 * node + goes_right
+    return node - engine.rate_leaves
+
+
+@out_of_line
+def set_due(engine: Any, queue: int, due: float) -> None:
+    tree, node = floats(engine.due_tree), engine.due_leaves + queue
+    while node > 0:
+        tree[node] = due
+        due = lesser(due, tree[node ^ 1])
+        node >>= 1
+
+
+@compiled
+def find_queue(engine: Any) -> int:
+    tree, node = floats(engine.due_tree), 1
+    while node < engine.due_leaves:
+        node = 2 * node + where(tree[2 * node + 1] < tree[2 * node], 1, 0)
+    return node - engine.due_leaves
