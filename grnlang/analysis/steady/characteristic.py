@@ -1,0 +1,127 @@
+"""The characteristic matrix of a linear system with delays, split into independent blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grnlang.analysis.steady.transforms import Array, Transform
+
+# For each transform, and for None, which is 1: its factor at each (row, column).
+Entries: TypeAlias = dict[Transform | None, dict[tuple[int, int], float]]
+
+_ENTRIES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristic:
+    """z on the diagonal of the rows that are `is_derivative`, plus the entries.
+
+    `conserved` roots at zero belong to conservation laws.
+    """
+
+    is_derivative: Array
+    entries: Entries
+    conserved: int = 0
+
+    @property
+    def is_finite(self) -> bool:
+        return all(math.isfinite(each) for part in self.entries.values() for each in part.values())
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The determinant is the product of theirs: only loops of feedback matter."""
+        size = len(self.is_derivative)
+        links = [place for part in self.entries.values() for place, each in part.items() if each]
+        rows, columns = np.array(links, dtype=int).reshape(-1, 2).T
+        graph = sparse.coo_matrix((np.ones(len(links)), (rows, columns)), shape=(size, size))
+        count, labels = connected_components(graph, connection="strong")
+        members = [np.flatnonzero(labels == label) for label in range(count)]
+        local = {int(index): place for each in members for place, index in enumerate(each)}
+        parts: list[Entries] = [{} for _ in members]
+        for transform, part in self.entries.items():
+            for (row, column), factor in part.items():
+                if factor and labels[row] == labels[column]:
+                    parts[labels[row]].setdefault(transform, {})[local[row], local[column]] = factor
+        return [Block(self.is_derivative[m], part) for m, part in zip(members, parts, strict=True)]
+
+
+class Block:
+    def __init__(self, is_derivative: Array, entries: Entries) -> None:
+        self.is_derivative, self.size = is_derivative, len(is_derivative)
+        self.transforms = [each for each in entries if each is not None]
+        self.instant = self._sparse([entries.get(None, {})]).toarray().reshape(self.size, -1)
+        self.delayed = self._sparse([entries[each] for each in self.transforms])
+        self.reach = max((each.reach for each in self.transforms), default=0.0)
+        self.singularities = np.array(sorted({t.abscissa for t in self.transforms} - {-math.inf}))
+        self.abscissa = max(self.singularities, default=-math.inf)
+        rows = abs(self.instant) + abs(self.delayed).sum(axis=0).reshape(self.size, -1)
+        self.fastest = float(rows[is_derivative].sum(axis=1).max(initial=0))
+
+    def _sparse(self, parts: list[dict[tuple[int, int], float]]) -> sparse.csr_array:
+        """One flattened matrix a row."""
+        places = [(k, i * self.size + j) for k, part in enumerate(parts) for i, j in part]
+        factors = [each for part in parts for each in part.values()]
+        rows, columns = np.array(places, dtype=int).reshape(-1, 2).T
+        return sparse.csr_array((factors, (rows, columns)), (len(parts), self.size**2), dtype=float)
+
+    @property
+    def noise(self) -> float:
+        """How far rounding can move a root."""
+        return 3e-15 * self.fastest + (1e-11 / self.reach if self.reach else 0)
+
+    def eigenvalues(self, matrix: Array) -> Array:
+        """The roots of the block with this matrix in the place of all its entries."""
+        moving, fixed = np.flatnonzero(self.is_derivative), np.flatnonzero(~self.is_derivative)
+        slaved = np.linalg.solve(matrix[np.ix_(fixed, fixed)], matrix[np.ix_(fixed, moving)])
+        reduced = matrix[np.ix_(moving, moving)] - matrix[np.ix_(moving, fixed)] @ slaved
+        return np.linalg.eigvals(-reduced).astype(complex)
+
+    @cached_property
+    def instant_roots(self) -> Array:
+        """The roots without the delayed terms."""
+        return self.eigenvalues(self.instant)
+
+    def values(self, z: Array) -> Array:
+        """Each transform (row) at each z."""
+        return np.array([transform(z) for transform in self.transforms])
+
+    def mixed(self, values: Array) -> Array:
+        return (self.delayed.T @ values).T.reshape(-1, self.size, self.size)
+
+    def undelayed(self, z: Array) -> Array:
+        return self.instant + z[:, None, None] * np.diag(self.is_derivative)
+
+    def chunks(self, count: int) -> Iterator[slice]:
+        step = max(1, _ENTRIES_AT_ONCE // self.size**2)
+        return (slice(first, first + step) for first in range(0, count, step))
+
+    def room(self, z: Array) -> Array:
+        """The distance over which the transforms are smooth."""
+        nearest = abs(z[:, None] - self.singularities).min(axis=1, initial=math.inf)
+        # The branch point of a heavy tail, at zero, is too mild to matter.
+        nearest = np.maximum(nearest, 1e-3 / self.reach) if self.abscissa == 0 else nearest
+        return np.minimum(nearest, 1 / self.reach)
+
+    def determinant(self, z: Array) -> tuple[Array, Array]:
+        """The determinant's phase factor, and its logarithmic derivative (infinite at a root)."""
+        phases, slopes = np.full((2, len(z)), np.nan, dtype=complex)
+        for rows in self.chunks(len(z)):
+            here, step = z[rows], np.maximum(1e-5 * self.room(z[rows]), 1e-15 * abs(z[rows]))
+            centre, ahead = np.split(self.values(np.concatenate([here, here + step])), 2, axis=1)
+            matrix = self.undelayed(here) + self.mixed(centre)
+            slope = np.diag(self.is_derivative) + self.mixed((ahead - centre) / step)
+            usable = np.flatnonzero(np.isfinite(matrix + slope).all(axis=(1, 2)))
+            phases[rows][usable] = sign = np.linalg.slogdet(matrix[usable])[0]
+            slopes[rows][usable[sign == 0]] = np.inf
+            regular = usable[abs(sign) > 0]
+            ratio = np.linalg.solve(matrix[regular], slope[regular])
+            slopes[rows][regular] = np.trace(ratio, axis1=1, axis2=2)
+        return phases, slopes
