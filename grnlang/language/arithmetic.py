@@ -87,7 +87,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
         value = float(evaluate(sympy.Pow(base, exponent, evaluate=False), {}))
         if not math.isfinite(value):
             raise ArithmeticError(_TOO_LARGE if math.isinf(value) else "is not a real number")
-        if not exponent.is_Integer:
+        if not (exponent.is_Integer or (base is sympy.pi and exponent.is_Rational)):
             return _checked(sympy.Float(value))
     if base.is_Add and exponent is sympy.S.NegativeOne:
         return sympy.Pow(base, exponent, evaluate=False)

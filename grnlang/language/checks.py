@@ -38,9 +38,9 @@ def _warn_of_frozen_values(network: Network, resolver: Resolver) -> None:
     changing = species | frozenset(network.assigned_parameters)
     for subject, node, reads in resolver.computed_once:
         if name := min(reads & changing, default=None):
-            cause = "during the run" if name in species else "by an event"
+            cause = f"'{name}' changes" if name in species else f"an event sets '{name}'"
             resolver.findings.warn(
-                f"{subject} is computed once, so it stays the same when '{name}' changes {cause}",
+                f"{subject} is computed once, so it stays the same when {cause}",
                 node,
                 f"to follow '{name}', use 'let'"
                 if subject.startswith("parameter")
@@ -76,7 +76,7 @@ def _check_numbers(item: Any, span: Span | None) -> None:
         try:
             check_range(item)
         except ArithmeticError as error:
-            message = f"with its definitions written out, a number here {error}"
+            message = f"written out in full, a number here {error}"
             raise ModelError(message, span, "give the constants names with 'param'") from None
         parts = item.args
     elif is_dataclass(item) and not isinstance(item, Span):

@@ -37,7 +37,7 @@ class Expansion:
         if self.added_terms > LARGEST_MODEL_EXPANSION:
             raise Mistake
         extent = self._measure(node, declaration.arguments if declaration else ())
-        written_out = "with its definitions written out, this"
+        written_out = "written out in full, this"
         if extent.depth > DEEPEST_NESTING:
             message = f"{written_out} is nested more than {DEEPEST_NESTING} levels deep"
             raise Mistake(message, node, _HINT)
@@ -66,7 +66,7 @@ class Expansion:
             elif kind == "ball":
                 inner = inner + [each.children[0] for each in inner[1:]]
             body = self.extents.get(definition) if definition else None
-            if definition and definition.kind in EXPANDED and not body:
+            if definition and definition.kind in EXPANDED and definition.value is None:
                 raise Mistake
             extent.written += 1
             extent.terms += copies * (body.terms if body else 1)
@@ -77,5 +77,9 @@ class Expansion:
                     deeper = depth + max(1, body.depths.get(name, 0))
                     pending.append((operand, copies * max(1, body.copies[name]), deeper))
             else:
-                pending += [(operand, copies, depth + 1) for operand in inner]
+                # Equations write hill(x, K, n) with x twice, and a choice as a list of pairs.
+                name = node.children[0].value if kind == "call" else None
+                copies *= 2 if name == "hill" else 1
+                depth += 2 if name == "if" else 1
+                pending += [(operand, copies, depth) for operand in inner]
         return extent

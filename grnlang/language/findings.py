@@ -13,6 +13,8 @@ from grnlang.language.tokens import Token
 # A Token, or a lark.Tree whose children are nodes.
 Node: TypeAlias = Any
 
+_LONGEST_MESSAGE = 400
+
 
 class Mistake(Exception):
     """Abandons one part of a statement. Without a message, the cause has been reported."""
@@ -57,7 +59,7 @@ class Findings:
         if len(self.errors) == MOST_ERRORS:
             more = Diagnostic(f"{self.file} has more errors; these are the first {MOST_ERRORS}")
             raise ModelError([*in_order(self.errors), more])
-        self.errors.append(Diagnostic(message, self.span(node), hint))
+        self.errors.append(Diagnostic(_fit(message), self.span(node), hint and _fit(hint)))
 
     def warn(self, message: str, node: Node, hint: str | None = None) -> None:
         self.warnings.append(Diagnostic(message, self.span(node), hint, "warning"))
@@ -70,6 +72,12 @@ class Findings:
         except Mistake as mistake:
             if mistake.message:
                 self.error(mistake.message, mistake.node, mistake.hint)
+
+
+def _fit(text: str) -> str:
+    """Messages quote the model, which may hold anything."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_MESSAGE])
+    return shown + "..." * (len(text) > _LONGEST_MESSAGE)
 
 
 def _balanced(text: str, start: int, end: int) -> tuple[int, int]:

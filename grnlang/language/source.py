@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_DOCUMENT_MARKS = (b"{\\rtf", b"%PDF-", b"PK\x03\x04")
 _SAVE_AS_TEXT = "save the model as plain text in UTF-8"
 
 
@@ -31,14 +32,19 @@ def read_source(path: str | os.PathLike[str]) -> str:
         raise ModelError(f"cannot read '{name}': {reason}") from None
     if len(data) > LONGEST_FILE:
         raise ModelError(f"'{name}' is larger than the limit of {LONGEST_FILE // 10**6} MB")
+    if data.startswith(_DOCUMENT_MARKS):
+        raise ModelError(
+            f"'{name}' is not plain text: it is a formatted document or an archive",
+            hint=_SAVE_AS_TEXT,
+        )
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
         raise ModelError(
             f"'{name}' is damaged: it is not valid {error.encoding.upper()}", hint=_SAVE_AS_TEXT
         ) from None
-    if "\0" in text or text.startswith(("{\\rtf", "%PDF-")):
-        raise ModelError(f"'{name}' is not a plain text file", hint=_SAVE_AS_TEXT)
+    if "\0" in text:
+        raise ModelError(f"'{name}' is not plain text: it holds zero bytes", hint=_SAVE_AS_TEXT)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
