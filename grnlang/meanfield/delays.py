@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import sympy
 
@@ -14,6 +15,8 @@ from grnlang.meanfield.notation import Notation
 from grnlang.meanfield.terms import MeanField
 
 OfAge = Callable[[Expr], Expr]
+
+_USUAL_LETTERS = {"shape": "k", "mean": "mu", "median": "m", "scale": "theta", "sd": "sigma"}
 
 
 def settled(branch: Branch, constants: Mapping[str, float]) -> Branch:
@@ -73,7 +76,8 @@ class Delays:
 
         def term(branch: Branch) -> Expr:
             def weighted(age: Expr) -> Expr:
-                return self.weight(branch, TIME - age) * function(age)
+                known = self.notation.given(branch.states, TIME - age)
+                return self.weight(branch, TIME - age) * function(age).xreplace(known)
 
             return self.average(branch, weighted, lambda age: TIME - age)
 
@@ -116,22 +120,25 @@ class Delays:
         function = sympy.Function(notation.name(law, wish))
         varies = not self.field.is_constant(*law.arguments)
         left = function(notation.age, *[TIME] * varies)
-        family = type(law).__name__.lower().replace("positive", "positive ")
+        family = re.sub("(?<=.)(?=[A-Z])", " ", type(law).__name__).lower()
         when = (" for a start at time ", TIME) if varies else ()
-        notation.define(
-            left,
-            lambda: _tidy(type(law)(*map(notation.at, law.arguments)).density(notation.age)),
-            (left, f" is the {family} density of the delay", *when, "."),
-        )
+        note = (left, f" is the {family} density of the delay", *when, ".")
+        notation.define(left, lambda: self._with_symbols(law).density(notation.age), note)
         return function(age, *[start] * varies)
 
+    def _with_symbols(self, law: Law) -> Law:
+        """A density reads best, and cannot overflow, with a symbol for each argument."""
 
-def _tidy(density: Expr) -> Expr:
-    """Writes (1 / scale)^shape as a division by scale^shape."""
-    return density.replace(
-        lambda part: part.is_Pow and sympy.fraction(part.base)[0] == 1,
-        lambda power: sympy.fraction(power.base)[1] ** -power.exp,
-    )
+        def symbol(role: str, argument: Expr) -> Expr:
+            value = self.notation.at(argument)
+            if value.is_Symbol or (value.is_Integer and value < 10):
+                return value
+            name = self.notation.name((role, argument), _USUAL_LETTERS.get(role, role))
+            left = sympy.Function(name)(TIME) if value.has(TIME) else sympy.Symbol(name)
+            self.notation.define(left, lambda: value)
+            return left
+
+        return type(law)(*(symbol(each.name, getattr(law, each.name)) for each in fields(law)))
 
 
 def integral(integrand: Expr, variable: Expr, low: Expr = 0, high: Expr = sympy.oo) -> Expr:

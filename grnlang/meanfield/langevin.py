@@ -201,5 +201,9 @@ class Langevin(Drift):
         if not self._noises:
             return list(self.remarks.values())
         first = self._white(next(iter(self._noises))).name
-        noises = (sympy.Symbol(first), " and its like are independent unit white noises (Ito).")
+        noises = (
+            "The noises ",
+            sympy.Symbol(first),
+            ", ... are independent unit white noises (Ito).",
+        )
         return [noises, *self.remarks.values()]

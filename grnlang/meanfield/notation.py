@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import count
 
 import sympy
@@ -76,6 +76,14 @@ class Notation:
         """1 while the regime is in the state, else 0."""
         state = self.state(self._regimes[regime], index)
         return sympy.KroneckerDelta(sympy.Function(regime)(time), state)
+
+    def given(self, states: Iterable[tuple[str, int]], time: Expr) -> dict[Expr, Expr]:
+        """The value of each indicator of these regimes, while they are in these states."""
+        return {
+            self.indicator(regime, index, time): sympy.Integer(index == state)
+            for regime, state in states
+            for index in range(len(self._regimes[regime].states))
+        }
 
     def at(self, part: Expr, time: Expr = TIME, hidden: tuple[str, ...] = ()) -> Expr:
         """The expression as it reads at a time. `hidden` are a function's arguments."""

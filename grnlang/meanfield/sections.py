@@ -33,7 +33,7 @@ def lay_out(
     writer = (Langevin if level == "dcle" else Drift)(
         Delays(field, notation, constants, kernel_names)
     )
-    terms = defaultdict(list)
+    terms: dict[str, list[Expr]] = defaultdict(list)
     for flux in field.fluxes:
         for name, parts in writer.terms(flux).items() if flux.change else ():
             terms[name] += parts
@@ -115,7 +115,8 @@ def _conservation(writer: Drift) -> Section:
     network, notation = writer.field.network, writer.notation
     completions = {flux.index: flux for flux in writer.field.completions}
     initial = {each.name: each.value for each in network.species}
-    found, notes = [], {}
+    found = []
+    notes: dict[str, Note] = {}
 
     def in_flight(index: int) -> Expr:
         flux = completions[index]

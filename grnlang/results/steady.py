@@ -181,7 +181,7 @@ class SteadyStates(Report):
         ]
         if not self._along:
             return objects[0]
-        listed = [
+        listed: list[dict[str, Any]] = [
             {"params": point} | content | {"bifurcations": []}
             for point, content in zip(self._sweep.points, objects, strict=True)
         ]

@@ -61,7 +61,7 @@ def draw_diagram(
     def colour(point: dict[str, float]) -> str:
         return f"C{others.index({name: v for name, v in point.items() if name != along})}"
 
-    key: dict[str, dict[str, Any]] = {describe(e): {"color": colour(e)} for e in others if e}
+    key: dict[str, dict[str, Any]] = {describe(e): {"color": colour(e)} for e in others[:10] if e}
     for number, name in enumerate(names, 1):
         axes = figure.add_subplot(rows, columns, number)
         for curve in curves:
@@ -80,8 +80,10 @@ def draw_diagram(
             key[label] = style
         scale = "log" if is_logarithmic(sweep.axes[along]) else "linear"
         axes.set(xlabel=f"initial {along}" if along in names else along, ylabel=name, xscale=scale)
-        low, high = axes.get_ylim()
-        if 0 < low < high < 1.2 * low:
+        low, high = axes.dataLim.intervaly
+        if scale == "log" and 0 < 100 * low < high:
+            axes.set_yscale("log")
+        elif 0 < low <= high < 1.2 * low:
             # A flat branch would show only its rounding error.
             axes.set_ylim(0, 1.3 * high)
     _legend(figure, key)

@@ -86,7 +86,7 @@ class Law:
 
 
 class Balance:
-    """Equation i is `rows[i]` . `terms` = `totals[i]`; a law takes the place of its pivot's balance.
+    """Equation i is `rows[i]` . `terms` = `totals[i]`; a law replaces its pivot's balance.
 
     Methods take counts as an array (points, species).
     """

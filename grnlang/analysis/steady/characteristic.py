@@ -73,9 +73,14 @@ class Block:
         return sparse.csr_array((factors, (rows, columns)), (len(parts), self.size**2), dtype=float)
 
     @property
+    def pace(self) -> float:
+        """A rate over which the determinant changes: that of the delays, unless they are brief."""
+        return min(1 / self.reach, self.fastest or math.inf) if self.reach else 0.0
+
+    @property
     def noise(self) -> float:
-        """How far rounding can move a root."""
-        return 3e-15 * self.fastest + (1e-11 / self.reach if self.reach else 0)
+        """How far rounding can move a root. Transforms of what is in flight lose some digits."""
+        return 1e-15 * self.fastest + (1e-14 if self.is_derivative.all() else 1e-11) * self.pace
 
     def eigenvalues(self, matrix: Array) -> Array:
         """The roots of the block with this matrix in the place of all its entries."""
@@ -107,7 +112,7 @@ class Block:
         """The distance over which the transforms are smooth."""
         nearest = abs(z[:, None] - self.singularities).min(axis=1, initial=math.inf)
         # The branch point of a heavy tail, at zero, is too mild to matter.
-        nearest = np.maximum(nearest, 1e-3 / self.reach) if self.abscissa == 0 else nearest
+        nearest = np.maximum(nearest, 1e-3 * self.pace) if self.abscissa == 0 else nearest
         return np.minimum(nearest, 1 / self.reach)
 
     def determinant(self, z: Array) -> tuple[Array, Array]:

@@ -61,7 +61,7 @@ class Chart:
         return left / sizes, matrix / sizes[:, None]
 
     def correct(self, guess: Array, normal: Array) -> tuple[Array, Array] | None:
-        """The point of the curve on the plane through the guess, and its tangent, along `normal`."""
+        """The curve's point on the plane through the guess, and its tangent along `normal`."""
         point = guess
         for _ in range(10):
             try:

@@ -57,7 +57,11 @@ def count_roots(block: Block, line: float) -> Count:
 
 def _gain(block: Block, z: Array) -> Array:
     """A bound on the loop gain at each point, whatever the phases of the transforms."""
-    envelope = np.maximum.accumulate(abs(block.values(z))[:, ::-1], axis=1)[:, ::-1]
+    moduli, rise = abs(block.values(z)), 1 + z.imag * block.reach
+    # The response through a fixed delay that reads a count grows with the frequency.
+    grows = moduli.max(axis=1) > 30 * moduli[:, rise < 3].max(axis=1)
+    trend = np.where(grows[:, None], rise, 1)
+    envelope = trend * np.maximum.accumulate((moduli / trend)[:, ::-1], axis=1)[:, ::-1]
     parts = block.delayed.toarray().reshape(-1, block.size, block.size) if block.size < 30 else None
     gain = np.full(len(z), np.inf)
     for rows in block.chunks(len(z)):

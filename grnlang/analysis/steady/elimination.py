@@ -166,7 +166,7 @@ class _Eliminator:
             elif len(system) < len(free):
                 raise NotExact(_NOT_ISOLATED)
             elif len(free) == 2:
-                single = self._resultant(*plain[:2], symbols[1 - place], symbol, system)
+                single = self._resultant(plain[0], plain[1], symbols[1 - place], symbol, system)
             else:
                 raise NotExact(TOO_LARGE)
             candidates.append(self._roots(single))

@@ -30,6 +30,12 @@ def abscissa_of(law: Law) -> float:
     return 0.0
 
 
+def has_branch_point(law: Law) -> bool:
+    if isinstance(law, Gamma):
+        return not law.is_fixed() and not math.isclose(law.shape, round(law.shape))
+    return abscissa_of(law) == 0
+
+
 def laplace(law: Law, z: Any) -> Any:
     if law.is_fixed():
         return np.exp(-z * law.average())

@@ -43,7 +43,8 @@ class Newton:
         for number in range(_STEPS):
             left, gross = self.balance.residual(counts)
             is_exact = (abs(left) <= 2e-15 * gross).all(axis=1) & np.isfinite(gross).all(axis=1)
-            ends[active[is_exact]] = counts[is_exact]
+            if is_exact.any():
+                ends[active[is_exact]] = self._cleaned(counts[is_exact])
             going = (
                 ~is_exact & np.isfinite(left).all(axis=1) & (counts < 1e9 * self.high).all(axis=1)
             )
@@ -77,9 +78,8 @@ class Newton:
         found = np.zeros(len(states), dtype=bool)
         if not len(states):
             return found
-        scale = np.where(
-            states > 0, states, np.maximum(states.max(axis=1, keepdims=True), self.low)
-        )
+        largest = states.max(axis=1, keepdims=True)
+        scale = np.maximum(states, np.where(largest > 0, largest / 100, self.low))
         matrix = np.nan_to_num(self.balance.jacobian(states), posinf=0, neginf=0) * scale[:, None]
         _, singular, directions = np.linalg.svd(_by_rows(matrix)[0])
         flat = np.flatnonzero(singular[:, -1] < 1e-6)

@@ -126,7 +126,7 @@ def _panel(density: Any, rate: Any) -> Any:
 
 
 def _edges(law: Law) -> Any:
-    """Ages between which the law is smooth: its quantiles, and halvings down to a singular start."""
+    """Ages between which the law is smooth: quantiles, and halvings down to a singular start."""
     if law.is_fixed():
         return np.array([law.average()])
     distribution = law.distribution()

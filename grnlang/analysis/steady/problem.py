@@ -70,7 +70,7 @@ class Problem:
 
     @cached_property
     def rates(self) -> list[Expr]:
-        """Each reaction's firings per unit time at rest. A lifetime's is a multiple of its count."""
+        """Each reaction's firings per unit time at rest; a lifetime's go with its count."""
         return [
             ringing(index) * sympy.Symbol(reaction.arrow.reactants[0][0])
             if reaction.law == "after"

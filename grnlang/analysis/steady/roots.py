@@ -9,12 +9,12 @@ from grnlang.analysis.steady.counting import count_roots
 from grnlang.analysis.steady.transforms import Array
 
 WANTED = 8
-_STEPS = 60
+_STEPS = 80
 
 
 def axis_of(block: Block) -> float:
     """The line just right of the imaginary axis, beyond which a root is unstable."""
-    return 30 * block.noise
+    return 10 * block.noise
 
 
 def rightmost_roots(block: Block) -> Array:
@@ -29,8 +29,8 @@ def rightmost_roots(block: Block) -> Array:
             count = count_roots(block, line)
             if count.roots is not None and count.roots <= (roots.real > line).sum():
                 return roots
-            tries = np.concatenate([count.guesses[:most], count.guesses[:most] + 1 / block.reach])
-            more = polish(block, np.append(tries, tries[:4] + 0.5j / block.reach), roots)
+            tries = np.concatenate([count.guesses[:most], count.guesses[:most] + block.pace])
+            more = polish(block, np.append(tries, tries[:4] + 0.5j * block.pace), roots)
             if len(more) == len(roots):
                 break
             roots = more
@@ -41,13 +41,13 @@ def _line_left_of(block: Block, roots: Array, wanted: int) -> float:
     parts = np.sort(roots.real)[::-1]
     last = parts[:wanted][-1] if len(parts) else 0.0
     lower = parts[parts < last - 1e-6 * abs(last) - axis_of(block)]
-    line = max([last - 0.2 / block.reach, *((last + lower[:1]) / 2)])
+    line = max([last - 0.2 * block.pace, *((last + lower[:1]) / 2)])
     return float(max(line, 0.999 * block.abscissa) if block.abscissa else max(line, axis_of(block)))
 
 
 def _first_guesses(block: Block) -> Array:
     """The likeliest first."""
-    rate = 1 / block.reach
+    rate, pace = 1 / block.reach, block.pace
     without_delay = block.instant + block.mixed(block.values(np.zeros(1, dtype=complex)))[0].real
     try:
         known = np.concatenate([block.eigenvalues(without_delay), block.instant_roots])
@@ -56,7 +56,9 @@ def _first_guesses(block: Block) -> Array:
     known = known[known.imag >= 0]
     known = known[np.argsort(-known.real)][:12]
     ladder = 1j * rate * np.pi * np.arange(0.5, 10)
-    reals = rate * np.array([1e-3, -0.1, 0.3, -0.5, -1.5, 3, -4, -10])
+    # Weak feedback has its roots where exp(-z * delay) makes up for it.
+    depth = rate * np.log(abs(block.delayed).max() / max(block.fastest, rate))
+    reals = pace * np.array([1e-3, -0.1, 0.3, -0.5, -1.5, 3, -4, -10])
     # A singular density holds a root very close to its transform's branch point.
     edges = block.singularities[block.singularities < 0][-3:, None]
     around = edges * (
@@ -64,14 +66,16 @@ def _first_guesses(block: Block) -> Array:
     )
     return np.concatenate(
         [
-            known[:4] + 0.01 * rate,
+            known[:4] + 0.01 * pace,
             ladder[:3],
             reals,
-            known + (0.02 + 0.3j) * rate,
+            known + (0.02 + 0.3j) * pace,
             ladder[3:],
             ladder - 3 * rate,
+            ladder + depth,
+            [depth - 3 * rate],
             around.ravel(),
-            known[4:] + 0.01 * rate,
+            known[4:] + 0.01 * pace,
         ]
     )
 
@@ -84,13 +88,12 @@ def polish(block: Block, guesses: Array, known: Array | None = None) -> Array:
     for number in range(_STEPS):
         slope = block.determinant(z)[1]
         step = np.where(np.isinf(slope), 0, 1 / (slope - (1 / (z[:, None] - roots)).sum(axis=1)))
-        # At a root of multiplicity m, each step covers only 1/m of the way.
+        # Towards m roots close together, a step covers 1/m of the way. All of the way would end
+        # at their centre, from which the next step leads far off.
         ratio = np.nan_to_num(moved / (before - step))
-        is_multiple = (abs(ratio - np.round(ratio.real)) < 0.1) & (number % 3 == 2)
-        before, moved = (
-            step,
-            step * np.where(is_multiple, np.clip(ratio.real.round(), 1, block.size), 1),
-        )
+        is_multiple = (abs(ratio - np.round(ratio.real)) < 0.1) & (number % 2 == 1)
+        crowd = np.where(is_multiple, np.clip(ratio.real.round(), 1, block.size), 1)
+        before, moved = step, step * (1 + 0.9 * (crowd - 1))
         z = z - moved
         has_arrived = abs(step) <= np.minimum(1e-11 * abs(z) + block.noise, 1e-4 * block.room(z))
         ends.append(z[has_arrived])

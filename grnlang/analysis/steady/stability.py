@@ -8,6 +8,7 @@ import numpy as np
 
 from grnlang.analysis.steady.characteristic import Characteristic
 from grnlang.analysis.steady.counting import count_roots
+from grnlang.analysis.steady.laplace import has_branch_point
 from grnlang.analysis.steady.roots import WANTED, axis_of, polish, rightmost_roots
 from grnlang.analysis.steady.transforms import Array
 from grnlang.results.steady_states import Stability
@@ -54,20 +55,13 @@ def spectrum(system: Characteristic) -> Spectrum:
         is_neutral = abs(roots.real) <= axis_of(block) + 1e-12 * abs(roots)
         found.append(np.where(is_neutral, 0, roots.real) + 1j * roots.imag)
     roots = _without_conserved(np.concatenate(found), system)
-    roots = roots[np.lexsort((-roots.imag, abs(roots.imag), -roots.real))]
+    # Rounded, so that of roots on one vertical line the slowest comes first.
+    parts = np.array([float(f"{part:.11g}") for part in roots.real])
+    roots = roots[np.lexsort((-roots.imag, abs(roots.imag), -parts))]
     # A pair of conjugates stays together.
     shown = WANTED + (len(roots) > WANTED and roots[:WANTED].imag.sum() > 0)
     rightmost = tuple(map(complex, roots[:shown]))
-    caveat = None
-    if any(block.abscissa == 0 for block in system.blocks):
-        caveat = (
-            "A heavy-tailed kernel makes perturbations die out more slowly than any exponential; "
-            "roots with a negative real part are those of its transform's continuation."
-        )
-    elif system.blocks:
-        edge = max(block.abscissa for block in system.blocks)
-        if not len(roots) and edge > -np.inf:
-            caveat = "Where no root is listed, perturbations die out as fast as a kernel's tail."
+    caveat = _tail_caveat(system, roots)
     if len(roots) and roots[0].real > 0:
         return Spectrum("unstable", rightmost, caveat)
     count = unstable_roots(system)
@@ -80,6 +74,21 @@ def spectrum(system: Characteristic) -> Spectrum:
     if count is None:
         caveat = "Stability is undecided where no unstable root was found, but none was ruled out."
     return Spectrum("undecided" if count is None else "stable", rightmost, caveat)
+
+
+def _tail_caveat(system: Characteristic, roots: Array) -> str | None:
+    """A transform's branch point can slow the return to a state more than any root does."""
+    rightmost = roots.real.max(initial=-np.inf)
+    transforms = [each for block in system.blocks for each in block.transforms]
+    if any(each.abscissa == 0 for each in transforms):
+        return (
+            "A heavy-tailed kernel makes perturbations die out more slowly than any exponential; "
+            "roots with a negative real part are those of its transform's continuation."
+        )
+    laws = (part.law for each in transforms if each.abscissa > rightmost for part in each.parts)
+    if any(map(has_branch_point, laws)):
+        return "At some state, a kernel's tail dies out more slowly than the roots suggest."
+    return None
 
 
 def _without_conserved(roots: Array, system: Characteristic) -> Array:
@@ -95,7 +104,7 @@ def root_nearest_axis(system: Characteristic) -> complex | None:
     for block in system.blocks:
         if block.transforms:
             guesses = count_roots(block, axis_of(block)).guesses[:6]
-            found.append(polish(block, np.append(guesses, 1e-3 / block.reach)))
+            found.append(polish(block, np.append(guesses, 1e-3 * block.pace)))
         else:
             found.append(block.instant_roots)
     roots = _without_conserved(np.concatenate(found), system)

@@ -38,18 +38,24 @@ class _Printer(LatexPrinter):
     def _print_Float(self, number: Expr) -> str:
         digits, _, exponent = repr(float(number)).partition("e")
         digits = digits.removesuffix(".0")
-        return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
+        return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
     def _print_Mul(self, product: Expr, variable: Expr | None = None) -> str:
         rest, last = split_last(product, variable)
         if not last:
-            return str(super()._print_Mul(product) if product.is_Mul else self._print(product))
+            is_fraction = product.is_Pow and product.exp.is_Rational and product.exp < 0
+            is_product = product.is_Mul or is_fraction
+            return str(super()._print_Mul(product) if is_product else self._print(product))
         if rest.could_extract_minus_sign() and not rest.is_Add:
             sign, rest = "- ", sympy.Mul(-1, *sympy.Mul.make_args(rest))
         else:
             sign = ""
         first = rf"\left({self._print(rest)}\right)" if rest.is_Add else self._print(rest)
         return sign + r"\,".join([first] * (rest != 1) + [self._print(each) for each in last])
+
+    def _print_Mod(self, call: Expr, exp: str | None = None) -> str:
+        text = r"\operatorname{{mod}}\left({}, {}\right)".format(*map(self._print, call.args))
+        return text + (f"^{{{exp}}}" if exp else "")
 
     def _print_Derivative(self, derivative: Expr) -> str:
         return rf"\frac{{d{self.names[derivative.expr.name]}}}{{dt}}".replace("{d\\", "{d \\")
@@ -70,7 +76,9 @@ class _Printer(LatexPrinter):
         return rf"\mathbf{{1}}[{self._print(step.args[0])} {sign} 0]"
 
     def _print_DiracDelta(self, delta: Expr, exp: str | None = None) -> str:
-        return rf"\delta({self._print(delta.args[0])})" + (f"^{{{exp}}}" if exp else "")
+        return rf"\delta\!\left({self._print(delta.args[0])}\right)" + (
+            f"^{{{exp}}}" if exp else ""
+        )
 
 
 def _width(latex: str) -> int:

@@ -72,7 +72,7 @@ def _typeset(name: str) -> str:
 
 def typeset_names(names: Iterable[str]) -> dict[str, str]:
     """Greek letters and subscripts, except where two names would then look alike."""
-    typeset = {name: _typeset(name) for name in sorted(names)}
+    typeset = {name: _typeset(unicodedata.normalize("NFKC", name)) for name in sorted(names)}
     uses = Counter(typeset.values())
     primes: Counter[str] = Counter()
     for name, text in typeset.items():

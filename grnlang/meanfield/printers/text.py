@@ -86,6 +86,15 @@ class _TextPrinter(PlainPrinter):
     def _print_Heaviside(self, step: Expr) -> str:
         return f"[{self._print(step.args[0])} {'>=' if step.args[1] == 1 else '>'} 0]"
 
+    def _print_Float(self, number: Expr) -> str:
+        return super()._print_Float(number).removesuffix(".0")
+
+    def _as_in_models(self, call: Expr) -> str:
+        name = type(call).__name__.lower().replace("ceiling", "ceil")
+        return f"{name}({self.stringify(call.args, ', ')})"
+
+    _print_Abs = _print_Min = _print_Max = _print_Mod = _print_ceiling = _as_in_models
+
     def _print_gamma(self, call: Expr) -> str:
         return f"Gamma({self._print(call.args[0])})"
 
