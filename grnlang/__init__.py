@@ -9,6 +9,8 @@ from grnlang.errors import GrnError, GrnWarning, ModelError, SimulationError, Us
 from grnlang.version import __version__
 
 if TYPE_CHECKING:
+    from grnlang.analysis.three_state import three_state
+    from grnlang.analysis.three_state_formulas import three_state_formulas
     from grnlang.model import Model, load, parse
 
 __all__ = [
@@ -21,10 +23,18 @@ __all__ = [
     "__version__",
     "load",
     "parse",
+    "three_state",
+    "three_state_formulas",
 ]
 
 # Imported on first use, so that `grnc --help` does not wait for sympy.
-_HOMES = {"Model": "model", "load": "model", "parse": "model"}
+_HOMES = {
+    "Model": "model",
+    "load": "model",
+    "parse": "model",
+    "three_state": "analysis.three_state",
+    "three_state_formulas": "analysis.three_state_formulas",
+}
 
 
 def __getattr__(name: str) -> Any:

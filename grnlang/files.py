@@ -13,6 +13,8 @@ from grnlang.errors import GrnError, UsageError
 
 StrPath: TypeAlias = str | os.PathLike[str]
 
+DRAFT_PREFIX = ".grnlang-draft-"
+
 
 def check_writable(path: StrPath, suffixes: Sequence[str]) -> Path:
     """Refuses a path that a result could not be written to, before any work is spent."""
@@ -37,7 +39,7 @@ def check_writable(path: StrPath, suffixes: Sequence[str]) -> Path:
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
     """Yields a draft path, which takes the place of `path` if the block ends well."""
-    target = Path(path).resolve()
+    target = Path(path).expanduser().resolve()
     draft = _draft_of(target)
     try:
         yield draft
@@ -52,4 +54,4 @@ def replacing(path: StrPath) -> Iterator[Path]:
 
 
 def _draft_of(path: Path) -> Path:
-    return path.with_name(f".draft-{uuid.uuid4().hex[:12]}{path.suffix}")
+    return path.with_name(f"{DRAFT_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")

@@ -13,6 +13,7 @@ from grnlang.cli.terminal import reporting_to_terminal
 from grnlang.errors import GrnError, UsageError
 from grnlang.version import __version__
 
+_INTERRUPTED = 130
 _COMMANDS = (
     "check",
     "compile",
@@ -48,7 +49,7 @@ class _Commands(click.Group):
             ctx.exit(2 if isinstance(error, UsageError) else 1)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)
-            ctx.exit(130)
+            ctx.exit(_INTERRUPTED)
         except MemoryError:
             click.echo("error: out of memory", err=True)
             ctx.exit(1)
@@ -78,4 +79,11 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             # Files and pipes get UTF-8 everywhere; a terminal shows what it can.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    grnc(prog_name="grnc", windows_expand_args=True)
+    try:
+        grnc(prog_name="grnc")
+    except SystemExit as stop:
+        if stop.code != _INTERRUPTED:
+            raise
+        # A thread may be deep in the compiler, and nothing that it holds needs tidying.
+        sys.stderr.flush()
+        os._exit(_INTERRUPTED)

@@ -61,6 +61,16 @@ def assignments(parse: Callable[[str], Any] = _number) -> Callable[..., dict[str
     return read
 
 
+def method(*names: str) -> Any:
+    return click.option(
+        "--method",
+        type=click.Choice(names, case_sensitive=False),
+        default="dssa",
+        show_default=True,
+        help="dssa is exact; dcle is the Langevin equation; drre is the mean field.",
+    )
+
+
 model = click.argument(
     "model_path", metavar="MODEL", type=click.Path(path_type=Path, readable=False)
 )
@@ -92,6 +102,16 @@ history = click.option(
     "--history",
     type=click.Choice(["empty", "constant"]),
     help="What happened before t = 0.  [default: the model's, or empty]",
+)
+regimes = click.option(
+    "--regimes",
+    type=click.Choice(["limit", "sample"]),
+    help="Take the fast-switching limit (dRRE default), or sample a path (dCLE default).",
+)
+max_events = click.option(
+    "--max-events",
+    type=float,
+    help="Stop a dSSA run here, instead of testing it for runaway growth.",
 )
 step = click.option("--step", type=float, help="The dCLE's time step.")
 output = click.option(

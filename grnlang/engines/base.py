@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from grnlang.engines.goals import Goal
 from grnlang.ir.network import Definition, History, Network
 from grnlang.ir.values import bind
+from grnlang.native.buffers import ROW_LANES
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -99,6 +100,11 @@ class Engine(ABC):
     @property
     def is_random(self) -> bool:
         return True
+
+    @property
+    def lanes(self) -> int:
+        """How many runs advance for the price of one."""
+        return ROW_LANES
 
     @property
     def recorded(self) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
         small = exact and bits * abs(exponent.p) <= _LARGEST_EXACT_POWER_BITS
         if not small and not (exponent is sympy.S.NegativeOne and coefficient != 0):
             if not base.is_Number:
-                return sympy.Pow(base, exponent, evaluate=False)
+                return sympy.Pow(base, sympy.Float(exponent), evaluate=False)
             return _float_power(base, exponent)
     return sympy.Pow(base, exponent)
 

@@ -9,6 +9,8 @@ import os
 import re
 import sys
 import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
@@ -63,12 +65,28 @@ def load_source(source: str, what: str = "the model") -> Library:
 
     def build() -> bytes:
         feedback.notice(f"compiling {what} (once; it is cached for later runs)")
-        return import_module("grnlang.native.build").build(source)
+        return _in_background(lambda: import_module("grnlang.native.build").build(source))
 
     with _lock:
         if source not in _loaded:
             _loaded[source] = Library(disk.fetch(_key(source), build))
         return _loaded[source]
+
+
+def _in_background(work: Callable[[], bytes]) -> bytes:
+    """Keeps this thread free for Ctrl-C, which LLVM would delay and numba might swallow."""
+    outcome: Future[bytes] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], timeout=0.1).done:
+        pass
+    return outcome.result()
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,6 +67,11 @@ class Sweep:
             for name, value in bound[0].items()
             if name not in self.axes and all(other[name] == value for other in bound)
         }
+
+
+def label(name: str, species: Container[str]) -> str:
+    """A varied name as a column or axis. An initial count must not take its species' name."""
+    return f"{name}(0)" if name in species else name
 
 
 def describe(point: Mapping[str, float]) -> str:

@@ -10,6 +10,8 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from grnlang.files import StrPath, replacing
+
 Table: TypeAlias = dict[str, NDArray[Any]]
 
 _FIELDS_AT_ONCE = 200_000
@@ -23,6 +25,11 @@ def write_csv(tables: Iterable[Table], stream: BinaryIO) -> None:
         step = max(1, _FIELDS_AT_ONCE // len(table))
         for first in range(0, len(next(iter(table.values()))), step):
             stream.write(_lines([column[first : first + step] for column in table.values()]))
+
+
+def save_csv(tables: Iterable[Table], path: StrPath) -> None:
+    with replacing(path) as draft, open(draft, "wb") as stream:
+        write_csv(tables, stream)
 
 
 def _lines(columns: list[NDArray[Any]]) -> bytes:

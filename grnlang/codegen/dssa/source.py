@@ -78,7 +78,7 @@ class _StepWriter:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.names = Identifiers(_RESERVED)
-        self.locals: dict[Expr, str] = {}
+        self.locals: dict[Expr, str] = {TIME: "t"}
         self.loads: list[str] = []
         self.lines: list[str] = []
         self.changed: dict[str, int] = {}
@@ -115,8 +115,6 @@ class _StepWriter:
         self.lines += ["", comment(title)]
 
     def _leaf(self, part: Expr) -> str | None:
-        if part == TIME:
-            return "t"
         return None if part.is_Number else self._local(part)
 
     def _local(self, part: Expr) -> str | None:

@@ -32,6 +32,10 @@ class DssaEngine(Engine):
         self._source = lru_cache(lambda width: module_source(plan, step, width))
         self._tables = lru_cache(4)(lambda values: bound_tables(plan, dict(values)))
 
+    @property
+    def lanes(self) -> int:
+        return 1 if self._plan.uses_tables else ROW_LANES
+
     def bind(self, overrides: Mapping[str, float]) -> dict[str, float]:
         values = super().bind(overrides)
         problems = []

@@ -1,0 +1,155 @@
+"""Collects the entries of trajectories into regions, and reads residences and attempts off them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grnlang.engines.base import Arrays, Engine, Simulation
+from grnlang.engines.goals import Visits
+from grnlang.errors import ModelError, SimulationError
+from grnlang.results.estimates import ATTEMPT, RESIDENCE, Record
+from grnlang.runtime.visit_records import BETWEEN, FIRST, SECOND, VISIT
+from grnlang.work.tasks import Task
+
+# Without a time limit, a task gives up after this many slices with no transition (some 10^9
+# events), or this many times its usual wait if that is longer.
+PATIENCE_SLICES = 1000
+_PATIENCE_FACTOR = 500
+
+
+class VisitsTask(Task):
+    """`arrays` holds the visits, and for each run its latest region and number of transitions."""
+
+    @property
+    def goal(self) -> Visits:
+        assert isinstance(self.batch.goal, Visits)
+        return self.batch.goal
+
+    def _after_slice(self, engine: Engine, simulation: Simulation) -> float:
+        if not self.arrays:
+            counters = {
+                name: np.zeros(self.batch.runs, np.int64) for name in ("home", "transitions")
+            }
+            # Visits so far, slices so far, and the slice of the latest transition.
+            self.arrays = counters | {"visits": np.zeros(0, VISIT), "marks": np.zeros(3, np.int64)}
+        marks, visits = self.arrays["marks"], simulation.take_visits()
+        self._refuse_overlap(engine, visits)
+        self._keep(visits)
+        marks[1] += 1
+        if self._count_transitions(visits):
+            marks[2] = marks[1]
+        transitions, goal = self.arrays["transitions"], self.goal
+        if math.isinf(goal.time_limit):
+            usual = marks[2] / max(1, transitions.sum())
+            if marks[1] - marks[2] > max(PATIENCE_SLICES, _PATIENCE_FACTOR * usual):
+                hint = "check the region; if it is only rare, --max-time lifts this test"
+                raise self._unreached(engine, "has not been reached in a very long time", hint)
+        in_time = (
+            simulation.progress() * goal.t_end / goal.time_limit if goal.t_end < math.inf else 0
+        )
+        return min(0.99, max(float(transitions.mean()) / (goal.opening + goal.residences), in_time))
+
+    def _keep(self, visits: NDArray[Any]) -> None:
+        kept, size = self.arrays["visits"], int(self.arrays["marks"][0])
+        if size + len(visits) > len(kept):
+            kept = self.arrays["visits"] = np.resize(kept[:size], 2 * (size + len(visits)))
+        kept[size : size + len(visits)] = visits
+        self.arrays["marks"][0] += len(visits)
+
+    def _count_transitions(self, visits: NDArray[Any]) -> bool:
+        visits, home = _by_run(visits[visits["regions"] != BETWEEN]), self.arrays["home"]
+        runs, regions = visits["run"] - self.batch.first_run, visits["regions"]
+        before = np.where(_repeats(runs), np.roll(regions, 1), home[runs])
+        crossed = runs[(before != 0) & (before != regions)]
+        np.add.at(self.arrays["transitions"], crossed, 1)
+        is_latest = ~np.roll(_repeats(runs), -1)
+        home[runs[is_latest]] = regions[is_latest]
+        return bool(len(crossed))
+
+    def _refuse_overlap(self, engine: Engine, visits: NDArray[Any]) -> None:
+        for visit in visits[~np.isin(visits["regions"], (FIRST, SECOND, BETWEEN))][:1]:
+            both = [
+                each for i, each in enumerate(engine.settings.regions) if visit["regions"] >> i & 1
+            ]
+            raise ModelError(
+                f"regions '{both[0].name}' and '{both[1].name}' overlap: "
+                f"at t = {visit['time']:.6g} a run is in both",
+                both[1].span,
+                "a residence ends on entering the other region, so no state may be in two",
+            )
+
+    def _unreached(self, engine: Engine, how: str, hint: str) -> SimulationError:
+        done = self.arrays["transitions"] - self.goal.opening
+        stuck = np.flatnonzero(done < self.goal.residences)
+        home = self.arrays["home"][stuck[np.argmax(done[stuck] % 2)]]
+        first, second = engine.settings.regions[:2]
+        if home == 0:
+            message = f"region '{first.name}', like region '{second.name}', {how}"
+            return SimulationError(message, first.span, hint)
+        origin, aim = (first, second) if home == FIRST else (second, first)
+        return SimulationError(
+            f"from region '{origin.name}', region '{aim.name}' {how}", aim.span, hint
+        )
+
+    def _result(self, engine: Engine, simulation: Simulation) -> Arrays:
+        visits, goal = _by_run(self.arrays["visits"][: self.arrays["marks"][0]]), self.goal
+        done = self.arrays["transitions"] - goal.opening
+        if math.isinf(goal.time_limit) and (done < goal.residences).any():
+            hint = "a run came to a state in which nothing more can happen"
+            raise self._unreached(engine, "is never reached", hint)
+        last_times = np.zeros(self.batch.runs)
+        crossings = visits[_crossings(visits)[0]]
+        np.maximum.at(last_times, crossings["run"] - self.batch.first_run, crossings["time"])
+        may_stop = (done < 0) | ((done % 2 == 0) & (last_times >= goal.time_limit))
+        if not (may_stop | (done >= goal.residences)).all() or not self.arrays["transitions"].any():
+            hint = (
+                "leaving out that residence would bias the mean: "
+                "raise --max-time, or check that the region can be reached"
+            )
+            raise self._unreached(engine, f"was not reached by t = {goal.t_end:g}", hint)
+        return {"visits": visits, "cut_short": np.array((done < goal.residences).any())}
+
+
+def _by_run(visits: NDArray[Any]) -> NDArray[Any]:
+    return visits[np.argsort(visits["run"], kind="stable")]
+
+
+def _repeats(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each value equals the one before it."""
+    return np.diff(values, prepend=-1) == 0
+
+
+def _crossings(visits: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The places of the visits that are transitions, and each one's number within its run."""
+    homes = np.flatnonzero(visits["regions"] != BETWEEN)
+    places = homes[_repeats(visits["run"][homes]) & ~_repeats(visits["regions"][homes])]
+    runs = visits["run"][places]
+    return places, 1 + np.arange(len(places)) - np.searchsorted(runs, runs)
+
+
+def read_visits(task: Task) -> Record:
+    assert isinstance(task, VisitsTask)
+    visits = task.arrays["visits"]
+    places, numbers = _crossings(visits)
+    counted = np.flatnonzero(numbers > task.goal.opening)
+    begins, ends = places[counted - 1], places[counted]
+    residences = np.zeros(len(counted), RESIDENCE)
+    residences["run"], residences["start"] = visits["run"][begins], visits["time"][begins]
+    residences["region"] = visits["regions"][begins] == SECOND
+    residences["duration"] = visits["time"][ends] - residences["start"]
+
+    # An attempt is an entry into the region between, made during a counted residence.
+    entries = np.flatnonzero(visits["regions"] == BETWEEN)
+    owners = np.searchsorted(ends, entries)
+    inside = entries > np.append(begins, len(visits))[owners]
+    entries, owners = entries[inside], owners[inside]
+    attempts = np.zeros(len(entries), ATTEMPT)
+    attempts["run"], attempts["region"] = visits["run"][entries], residences["region"][owners]
+    attempts["duration"] = visits["time"][entries] - visits["time"][entries - 1]
+    attempts["succeeded"] = entries + 1 == ends[owners]
+    residences["failed_attempts"] = np.bincount(owners[~attempts["succeeded"]], minlength=len(ends))
+    return Record(task.batch.runs, residences, attempts, bool(task.arrays["cut_short"]))

@@ -1,0 +1,93 @@
+"""An engine as plain data, so that another process can make the very same one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from numbers import Real
+from typing import Any
+
+from grnlang.engines.base import Engine, Settings
+from grnlang.errors import GrnError, UsageError, suggest
+from grnlang.ir.inline import inline
+from grnlang.ir.network import Network
+from grnlang.language.parser import parse_network
+from grnlang.version import __version__
+
+_ENGINES = {
+    "dssa": ("grnlang.engines.dssa.engine", "DssaEngine"),
+    "dcle": ("grnlang.engines.dcle", "DcleEngine"),
+    "drre": ("grnlang.engines.drre", "DrreEngine"),
+}
+_CHOICES = {
+    "method": tuple(_ENGINES),
+    "history": ("empty", "constant"),
+    "regimes": ("limit", "sample"),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """It holds the model's text, because sympy may regroup an expression that it unpickles."""
+
+    text: str
+    file: str
+    method: str
+    options: tuple[tuple[str, Any], ...]
+    regions: tuple[str, ...] = ()
+    version: str = __version__
+
+    @classmethod
+    def of(
+        cls, text: str, file: str, method: str, regions: tuple[str, ...] = (), **options: Any
+    ) -> Recipe:
+        """Checks the options of `Settings`; those that are None are left out."""
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in ({"method": method} | given).items():
+            if name not in _CHOICES:
+                given[name] = positive(name, value)
+            elif value not in _CHOICES[name]:
+                hint = suggest(str(value), _CHOICES[name])
+                known = " or ".join(_CHOICES[name])
+                raise UsageError(f"{name} must be {known}, not {value!r}", hint=hint)
+        if unused := sorted(given.keys() - {"history", *_engine_class(method).accepts}):
+            raise UsageError(f"{unused[0].replace('_', '-')} does not apply to method {method}")
+        return cls(text, file, method, tuple(sorted(given.items())), regions)
+
+    def engine(self, network: Network) -> Engine:
+        """`network` is the text, parsed and inlined."""
+        regions = {region.name: region for region in network.regions}
+        options = {"history": network.options.history, **dict(self.options)}
+        settings = Settings(regions=tuple(regions[name] for name in self.regions), **options)
+        return _engine_class(self.method)(network, settings)
+
+
+@lru_cache(maxsize=8)
+def engine_elsewhere(recipe: Recipe) -> Engine:
+    if recipe.version != __version__:
+        raise GrnError(
+            f"a worker has grnlang {__version__}, but the work comes from {recipe.version}",
+            hint="install the same version everywhere",
+        )
+    return recipe.engine(inline(parse_network(recipe.text, recipe.file)[0]))
+
+
+def positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise UsageError(f"{name.replace('_', '-')} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and least <= value < 2**63 and value == int(value)):
+        raise UsageError(f"{name} must be a whole number from {least} to 2^63 - 1, not {value!r}")
+    return int(value)
+
+
+def _engine_class(method: str) -> type[Engine]:
+    module, name = _ENGINES[method]
+    engine: type[Engine] = getattr(import_module(module), name)
+    return engine

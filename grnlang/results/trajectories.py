@@ -1,0 +1,259 @@
+"""The results of `simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grnlang.errors import UsageError, suggest
+from grnlang.results.curves import Curve, Panel, draw_panels
+from grnlang.results.report import Provenance, Report
+from grnlang.results.sweep import Sweep, describe, label
+from grnlang.results.tables import Table
+from grnlang.results.terminal import summarize_panels
+
+_MOST_CURVES = 8
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What the columns are. `regimes` gives the names of each one's states."""
+
+    species: tuple[str, ...]
+    observables: tuple[str, ...]
+    regimes: Mapping[str, tuple[str, ...]]
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        return (self.observables or self.species)[:_MOST_CURVES]
+
+    def readable(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        if name in self.regimes:
+            return np.array(self.regimes[name])[values.astype(int)]
+        return values
+
+
+def _table(legend: Legend, point: Mapping[str, float], columns: Mapping[str, Any]) -> Table:
+    varied = {label(name, legend.species): value for name, value in point.items()}
+    everything = {**varied, **columns}
+    spread = np.broadcast_arrays(*everything.values())
+    return {name: each.ravel() for name, each in zip(everything, spread, strict=True)}
+
+
+def path_table(
+    legend: Legend,
+    point: Mapping[str, float],
+    runs: NDArray[Any],
+    times: NDArray[Any],
+    columns: Table,
+) -> Table:
+    readable = {name: legend.readable(name, each) for name, each in columns.items()}
+    return _table(legend, point, {"run": runs.astype(np.int64), "time": times, **readable})
+
+
+def statistics_table(
+    legend: Legend, point: Mapping[str, float], times: NDArray[Any], columns: Table
+) -> Table:
+    return _table(legend, point, {"time": times, **columns})
+
+
+class _Simulated(Report):
+    """`events` and `dropped` count, over all runs, the dSSA's events and dropped completions."""
+
+    def __init__(
+        self, provenance: Provenance, sweep: Sweep, legend: Legend, tallies: Mapping[str, int]
+    ) -> None:
+        self.provenance, self._sweep, self._legend = provenance, sweep, legend
+        self.events, self.dropped = tallies.get("events", 0), tallies.get("dropped", 0)
+        self._runs = int(provenance.settings["runs"])
+
+    @property
+    def seed(self) -> int | None:
+        return self.provenance.seed
+
+    def _panels(self) -> list[Panel]:
+        raise NotImplementedError
+
+    def _draw(self, figure: Any) -> None:
+        draw_panels(figure, self._panels())
+
+    def _summary(self, *, with_plot: bool) -> str:
+        settings = self.provenance.settings
+        method = settings["method"][0] + settings["method"][1:].upper()
+        facts = [f"{self._runs:,} run{'s' * (self._runs > 1)} to t = {settings['t_end']:g}"]
+        facts += [f"{len(self._sweep.points):,} points"] if self._sweep.axes else []
+        facts += [] if self.seed is None else [f"seed {self.seed}"]
+        facts += [f"{self.events:,} events"] if self.events else []
+        facts += [f"{self.dropped:,} completions dropped"] if self.dropped else []
+        return (
+            f"{summarize_panels(self._panels(), with_plot=with_plot)}\n{method}: {', '.join(facts)}"
+        )
+
+    def __str__(self) -> str:
+        return self._summary(with_plot=False)
+
+
+def _missing(name: str, known: Mapping[str, Any]) -> UsageError:
+    hint = suggest(str(name), known) or f"it has {', '.join(list(known)[:30])}"
+    return _NoSuchColumn(f"the result has no column '{name}'", hint=hint)
+
+
+class _NoSuchColumn(UsageError, KeyError):
+    pass
+
+
+class Trajectories(_Simulated):
+    """`result[name]` has the axes (varied names..., run, time); statistics have no run axis."""
+
+    def __init__(
+        self,
+        provenance: Provenance,
+        sweep: Sweep,
+        legend: Legend,
+        time: NDArray[np.float64],
+        arrays: Table,
+        tallies: Mapping[str, int],
+    ) -> None:
+        super().__init__(provenance, sweep, legend, tallies)
+        self.time, self._arrays = time, arrays
+        self._is_statistics = bool(provenance.settings["stats"])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._arrays)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._arrays:
+            raise _missing(name, self._arrays)
+        return self._legend.readable(name, self._arrays[name])
+
+    def _points(self) -> Iterator[tuple[dict[str, float], Table]]:
+        for point, place in zip(self._sweep.points, np.ndindex(self._sweep.shape), strict=True):
+            yield point, {name: each[place] for name, each in self._arrays.items()}
+
+    def _tables(self) -> Iterator[Table]:
+        for point, columns in self._points():
+            if self._is_statistics:
+                yield statistics_table(self._legend, point, self.time, columns)
+            else:
+                runs = np.arange(self._runs)[:, None]
+                yield path_table(self._legend, point, runs, self.time, columns)
+
+    def _json(self) -> dict[str, Any] | list[dict[str, Any]]:
+        objects = [
+            {"params": point, "time": self.time, "dropped": self.dropped}
+            | {
+                "values": {
+                    name: self._legend.readable(name, each) for name, each in columns.items()
+                }
+            }
+            for point, columns in self._points()
+        ]
+        return objects if self._sweep.axes else objects[0]
+
+    def _dataset(self) -> Any:
+        import xarray
+
+        axes: dict[str, Any] = {
+            label(name, self._legend.species): list(values)
+            for name, values in self._sweep.axes.items()
+        }
+        axes |= {} if self._is_statistics else {"run": np.arange(self._runs)}
+        axes["time"] = self.time
+        variables = {name: (tuple(axes), self[name]) for name in self._arrays}
+        return xarray.Dataset(variables, axes, {"events": self.events, "dropped": self.dropped})
+
+    def _panels(self) -> list[Panel]:
+        return [
+            Panel(
+                describe(point), point, [self._curve(name, columns) for name in self._legend.shown]
+            )
+            for point, columns in self._points()
+        ]
+
+    def _curve(self, name: str, columns: Table) -> Curve:
+        if self._is_statistics:
+            spread = columns[f"{name}_sd"] if self._runs > 1 else None
+            return Curve(name, self.time, columns[f"{name}_mean"], spread)
+        if self._runs == 1:
+            return Curve(name, self.time, columns[name][0])
+        with np.errstate(all="ignore"):
+            return Curve(
+                name, self.time, columns[name].mean(axis=0), columns[name].std(axis=0, ddof=1)
+            )
+
+
+class EventLog(_Simulated):
+    """One row for each change of state. `result[name]` is flat; "run" is among the names."""
+
+    def __init__(
+        self,
+        provenance: Provenance,
+        sweep: Sweep,
+        legend: Legend,
+        table: Table,
+        tallies: Mapping[str, int],
+    ) -> None:
+        super().__init__(provenance, sweep, legend, tallies)
+        self.time, self._table = table["time"], table
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._table)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._table:
+            raise _missing(name, self._table)
+        return self._table[name]
+
+    def _points(self) -> Iterator[tuple[dict[str, float], Table]]:
+        varied = [label(name, self._legend.species) for name in self._sweep.axes]
+        for point in self._sweep.points:
+            rows = np.ones(len(self.time), bool)
+            for name, value in zip(varied, point.values(), strict=True):
+                rows &= self._table[name] == value
+            yield (
+                point,
+                {name: each[rows] for name, each in self._table.items() if name not in varied},
+            )
+
+    def _tables(self) -> Iterator[Table]:
+        yield self._table
+
+    def _json(self) -> dict[str, Any] | list[dict[str, Any]]:
+        objects = [
+            {"params": point, "run": rows.pop("run"), "time": rows.pop("time")}
+            | {"dropped": self.dropped, "values": rows}
+            for point, rows in self._points()
+        ]
+        return objects if self._sweep.axes else objects[0]
+
+    def _dataset(self) -> Any:
+        import xarray
+
+        # The dimension's name is one that no model can declare.
+        variables = {name: ("event number", each) for name, each in self._table.items()}
+        return xarray.Dataset(variables, attrs={"events": self.events, "dropped": self.dropped})
+
+    def _panels(self) -> list[Panel]:
+        panels = []
+        for point, rows in self._points():
+            first = {name: each[rows["run"] == 0] for name, each in rows.items()}
+            time = np.append(first["time"], self.provenance.settings["t_end"])
+            curves = [
+                Curve(name, time, np.append(first[name], first[name][-1]), is_stepped=True)
+                for name in self._legend.shown
+            ]
+            title = ", ".join(filter(None, [describe(point), "run 0" if self._runs > 1 else ""]))
+            panels.append(Panel(title, point, curves))
+        return panels

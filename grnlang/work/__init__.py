@@ -1,0 +1,1 @@
+"""Units of simulation, and running them on threads or a cluster with checkpoints."""

@@ -1,0 +1,106 @@
+"""A folder that keeps tasks, finished or not, so that the same request resumes from them.
+
+It holds `checkpoint.json`, which says what was asked, and one .npz file a task. Every file is
+replaced atomically, and nothing in it is pickled.
+"""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grnlang import feedback
+from grnlang.errors import GrnError, UsageError
+from grnlang.files import DRAFT_PREFIX, StrPath, replacing
+from grnlang.version import __version__
+from grnlang.work.tasks import Task
+
+FORMAT_VERSION = 1
+
+_ANOTHER = "repeat the command that made it, or choose another folder"
+
+
+class Checkpoint:
+    """`choices` are what the first call settled for the later ones, such as a drawn seed."""
+
+    def __init__(self, folder: Path, request: Mapping[str, Any], choices: dict[str, int]) -> None:
+        self._folder, self.choices = folder, choices
+        path, request = folder / "checkpoint.json", json.loads(json.dumps(request))
+        if path.exists():
+            self.choices = _checked_choices(path, request)
+            feedback.notice(f"resuming from '{folder}'")
+            return
+        if any(folder.glob("point*.npz")):
+            raise GrnError(f"'{folder}' holds saved work but no checkpoint.json", hint=_ANOTHER)
+        manifest = {"format_version": FORMAT_VERSION, "grnlang_version": __version__}
+        with replacing(path) as draft:
+            content = manifest | {"request": request, "choices": choices}
+            draft.write_text(json.dumps(content, indent=1), "utf-8")
+
+    def save(self, task: Task) -> None:
+        arrays: dict[str, Any] = task.snapshot()
+        try:
+            with replacing(self._folder / f"{task.name}.npz") as draft:
+                np.savez(draft, **arrays)
+        except GrnError as error:
+            hint = "what was saved before is safe: make room, and repeat the command"
+            raise GrnError(error.diagnostics[0].message, hint=hint) from error
+
+    def load(self, task: Task) -> None:
+        path = self._folder / f"{task.name}.npz"
+        if not path.exists():
+            return
+        try:
+            with open(path, "rb") as stream, np.load(stream) as stored:
+                task.restore(dict(stored))
+        except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+            feedback.warn(f"'{path}' is damaged, so its share of the work is done again")
+
+
+@contextmanager
+def open_checkpoint(
+    folder: StrPath, request: Mapping[str, Any], choices: dict[str, int]
+) -> Iterator[Checkpoint]:
+    from filelock import FileLock, Timeout
+
+    folder = Path(folder).expanduser()
+    lock = FileLock(folder / "checkpoint.lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise GrnError(f"another process is using the checkpoint '{folder}'") from None
+    except OSError as error:
+        raise UsageError(f"cannot keep a checkpoint in '{folder}': {error.strerror}") from None
+    try:
+        for abandoned in folder.glob(f"{DRAFT_PREFIX}*.npz"):
+            abandoned.unlink()
+        yield Checkpoint(folder, request, choices)
+    finally:
+        lock.release()
+
+
+def _checked_choices(path: Path, request: dict[str, Any]) -> dict[str, int]:
+    try:
+        manifest = json.loads(path.read_text("utf-8"))
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise GrnError(
+                f"the checkpoint '{path.parent}' is from a newer grnlang", hint="upgrade grnlang"
+            )
+        choices = {name: int(value) for name, value in manifest["choices"].items()}
+        stored = {**manifest["request"], "seed": choices["seed"]}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise GrnError(f"'{path}' is damaged, or is not a checkpoint", hint=_ANOTHER) from None
+    asked = request if request["seed"] is not None else request | {"seed": choices["seed"]}
+    for name in dict.fromkeys([*asked, *stored]):
+        if json.dumps(asked.get(name)) != json.dumps(stored.get(name)):
+            what = f"{name} = {stored.get(name)}, not {asked.get(name)}"
+            cause = "another model" if name == "model" else f"other settings: {what}"
+            raise GrnError(f"the checkpoint '{path.parent}' was made for {cause}", hint=_ANOTHER)
+    return choices
