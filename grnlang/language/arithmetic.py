@@ -81,13 +81,15 @@ def _exact(divisor: Expr) -> Expr:
 def power(base: Expr, exponent: Expr) -> Expr:
     if base.is_Number and base.is_zero and exponent.is_Number and exponent.is_negative:
         raise ArithmeticError("divides by zero")
+    if base is sympy.S.One:
+        return base
     if exponent.is_Rational and abs(exponent) > _LARGEST_EXACT_EXPONENT:
         exponent = sympy.Float(float(exponent))
     if _is_plain_number(base) and _is_plain_number(exponent):
         value = float(evaluate(sympy.Pow(base, exponent, evaluate=False), {}))
         if not math.isfinite(value):
             raise ArithmeticError(_TOO_LARGE if math.isinf(value) else "is not a real number")
-        if not (exponent.is_Integer or (base is sympy.pi and exponent.is_Rational)):
+        if not (exponent.is_Integer or (base is sympy.pi and exponent.is_Number)):
             return _checked(sympy.Float(value))
     if base.is_Add and exponent is sympy.S.NegativeOne:
         return sympy.Pow(base, exponent, evaluate=False)
@@ -135,7 +137,7 @@ def _combine(operation: Any, operands: list[Expr]) -> Expr:
     return _checked(result)
 
 
-def check_range(number: Expr) -> None:
+def _check_range(number: Expr) -> None:
     if number.is_Rational:
         if max(abs(number.p), number.q) > _LARGEST:
             raise ArithmeticError(_TOO_LARGE if abs(number.p) > number.q else _TOO_SMALL)
@@ -148,7 +150,7 @@ def check_range(number: Expr) -> None:
 def _checked(result: Expr, levels: int = 3) -> Expr:
     """New numbers appear only near the top: as coefficients, and as their factors' exponents."""
     if result.is_Rational or result.is_Float:
-        check_range(result)
+        _check_range(result)
     elif result.is_Atom:
         if not (result.is_Symbol or result.is_NumberSymbol):
             raise ArithmeticError(_TOO_LARGE if result.is_infinite else "is not a real number")

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, is_dataclass
-from typing import Any
 
-import sympy
-
-from grnlang.errors import Diagnostic, ModelError, Span
+from grnlang.errors import Diagnostic, ModelError
 from grnlang.ir.expressions import evaluate
 from grnlang.ir.inline import inline
 from grnlang.ir.network import Network
 from grnlang.ir.values import bind
-from grnlang.language.arithmetic import check_range
 from grnlang.language.declarations import Declarations
+from grnlang.language.rehearsal import rehearse_inlining
 from grnlang.language.resolver import Resolver
 
 
@@ -54,10 +50,11 @@ def _check_values(network: Network, resolver: Resolver) -> None:
         hint = "a small model is 'species X' and, on the next line, '0 -> X, rate 1'"
         findings.errors.append(Diagnostic(f"{findings.file} declares no species", hint=hint))
         return
+    if errors := rehearse_inlining(network):
+        findings.errors += errors
+        return
     inlined = inline(network)
     try:
-        if inlined is not network:
-            _check_numbers(inlined, None)
         values = bind(inlined)
     except ModelError as error:
         findings.errors += error.diagnostics
@@ -68,21 +65,3 @@ def _check_values(network: Network, resolver: Resolver) -> None:
             if not 0 < value < math.inf:
                 message = f"option '{name}' is {value:g}, but must be positive and finite"
                 findings.error(message, resolver.option_nodes[name])
-
-
-def _check_numbers(item: Any, span: Span | None) -> None:
-    """Writing out a `let` or `func` combines numbers that were each in range."""
-    if isinstance(item, sympy.Basic):
-        try:
-            check_range(item)
-        except ArithmeticError as error:
-            message = f"written out in full, a number here {error}"
-            raise ModelError(message, span, "give the constants names with 'param'") from None
-        parts = item.args
-    elif is_dataclass(item) and not isinstance(item, Span):
-        parts = [getattr(item, each.name) for each in fields(item)]
-        span = getattr(item, "span", span)
-    else:
-        parts = item if isinstance(item, tuple) else ()
-    for part in parts:
-        _check_numbers(part, span)

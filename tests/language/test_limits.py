@@ -40,7 +40,10 @@ def chain(first, form, length):
 REFUSED = {
     "tower": (model("9^9^9^9"), "too large"),
     "tower of pi": (model("pi^pi^pi^pi^pi^pi"), "too large"),
-    "tower through a let": (model("a^a^a^a", ["let a = 9"]), "must be finite"),
+    "tower through a let": (model("a^a^a^a", ["let a = 9"]), "too large"),
+    "power through a let": (model("k * (9 * X)^n", ["let n = 999999999"]), "too large"),
+    "zero through a function": (model("f(0)", ["func f(x) = X / x"]), "divides by zero"),
+    "root through a let": (model("X > 1 and X > a^0.5", ["let a = -1"]), "not a real number"),
     "tower of parameters": (model("b", ["param a = 9, b = a^a^a^a"]), "must be finite"),
     "growing coefficient": (model("k * (((9 * X)^200)^200)^200"), "too large"),
     "long product": (model(" * ".join([f"({'9' * 300} * X)"] * 1000)), "too large"),

@@ -70,6 +70,10 @@ def test_definitions_come_in_any_order_and_arguments_hide_names():
     assert value_of("a + twice(10)", preamble, X=3, Y=0) == 28
 
 
+def test_a_guarded_division_by_zero_is_no_error():
+    assert value_of("share(X, 0)", "func share(x, K) = if(K > 0, x / K, 7)", X=3) == 7
+
+
 def test_named_conditions():
     preamble = "let high = X > 2\nfunc even(n) = mod(n, 2) == 0\nregion low = X < 1"
     results = [value_of("high and not even(X) or low", preamble, X=x) for x in range(6)]
