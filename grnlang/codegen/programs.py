@@ -1,0 +1,185 @@
+"""Register programs: straight-line arithmetic on rows of lanes, which `runtime.programs` runs.
+
+One instruction serves a whole row (the stages of a dRRE step, or a block of dCLE runs), so that
+dispatch costs little, and a new model needs no compiler however large it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grnlang.codegen import operations as op
+from grnlang.native.buffers import ROW_LANES, aligned_zeros
+
+# What each operation does to constants, and how a listing shows it.
+_OPERATIONS: dict[int, tuple[Callable[..., Any], str]] = {
+    op.ADD: (np.add, "{} + {}"),
+    op.SUBTRACT: (np.subtract, "{} - {}"),
+    op.MULTIPLY: (np.multiply, "{} * {}"),
+    op.DIVIDE: (np.divide, "{} / {}"),
+    op.WHERE: (np.where, "{1} if {0} else {2}"),
+    op.MINIMUM: (np.minimum, "min({}, {})"),
+    op.MAXIMUM: (np.maximum, "max({}, {})"),
+    op.LESS: (np.less, "{} < {}"),
+    op.AT_MOST: (np.less_equal, "{} <= {}"),
+    op.EQUAL: (np.equal, "{} == {}"),
+    op.COPY: (float, "{}"),
+    op.SQRT: (np.sqrt, "sqrt({})"),
+    op.ABS: (np.abs, "abs({})"),
+    op.FLOOR: (np.floor, "floor({})"),
+    op.POWER: (np.power, "{} ** {}"),
+    op.MOD: (np.mod, "{} % {}"),
+    op.EXP: (np.exp, "exp({})"),
+    op.LOG: (np.log, "log({})"),
+    op.LOG2: (np.log2, "log2({})"),
+    op.LOG10: (np.log10, "log10({})"),
+    op.SIN: (np.sin, "sin({})"),
+    op.COS: (np.cos, "cos({})"),
+    op.TAN: (np.tan, "tan({})"),
+    op.TANH: (np.tanh, "tanh({})"),
+}
+
+
+def _operator(operation: int, *, swapped: bool = False) -> Callable[[Row, Value], Value]:
+    if swapped:
+        return lambda row, other: apply(operation, other, row)
+    return lambda row, other: apply(operation, row, other)
+
+
+class Row:
+    """One number for each lane: a row that the solver can set, or the result of an operation."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, program: Program, name: str = "", formula: tuple[Any, ...] = ()) -> None:
+        self.program, self.name, self.formula = program, name, formula
+        self.index = len(program.rows)
+        program.rows.append(self)
+
+    __add__, __radd__ = _operator(op.ADD), _operator(op.ADD, swapped=True)
+    __sub__, __rsub__ = _operator(op.SUBTRACT), _operator(op.SUBTRACT, swapped=True)
+    __mul__, __rmul__ = _operator(op.MULTIPLY), _operator(op.MULTIPLY, swapped=True)
+    __truediv__, __rtruediv__ = _operator(op.DIVIDE), _operator(op.DIVIDE, swapped=True)
+    __lt__, __gt__ = _operator(op.LESS), _operator(op.LESS, swapped=True)
+    __le__, __ge__ = _operator(op.AT_MOST), _operator(op.AT_MOST, swapped=True)
+
+    def __neg__(self) -> Value:
+        return 0.0 - self
+
+
+# A Row, or a float that is the same in every lane throughout a run.
+Value: TypeAlias = Any
+Stores: TypeAlias = Sequence[tuple[Row, Value]]
+
+
+def apply(operation: int, *operands: Value) -> Value:
+    """Folds constants, and shares the result with any equal formula."""
+    rows = [each for each in operands if isinstance(each, Row)]
+    if not rows:
+        with np.errstate(all="ignore"):
+            return float(_OPERATIONS[operation][0](*map(np.float64, operands)))
+    if (shortcut := _shortcut(operation, *operands)) is not None:
+        return shortcut
+    program = rows[0].program
+    formula = (operation, *map(program.as_row, operands))
+    if formula not in program.known:
+        program.known[formula] = Row(program, formula=formula)
+    return program.known[formula]
+
+
+def _shortcut(operation: int, a: Value, b: Value = None, c: Value = None) -> Value | None:
+    if operation == op.WHERE and not isinstance(a, Row):
+        return b if a else c
+    neutral = {op.ADD: 0, op.SUBTRACT: 0, op.MULTIPLY: 1, op.DIVIDE: 1}.get(operation, "none")
+    if b == neutral:
+        return a
+    return b if a == neutral and operation in (op.ADD, op.MULTIPLY) else None
+
+
+def where(condition: Value, then: Value, otherwise: Value) -> Value:
+    return apply(op.WHERE, condition, then, otherwise)
+
+
+def minimum(*values: Value) -> Value:
+    return reduce(lambda a, b: apply(op.MINIMUM, a, b), values)
+
+
+def maximum(*values: Value) -> Value:
+    return reduce(lambda a, b: apply(op.MAXIMUM, a, b), values)
+
+
+def quotient(above: Value, below: Value) -> Value:
+    """Unlike Python's division of floats, it does not raise."""
+    return apply(op.DIVIDE, above, below)
+
+
+def total(values: Iterable[Value]) -> Value:
+    return sum(values, 0.0)
+
+
+class Program:
+    """Rows, and routines that compute some of them from others."""
+
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self.known: dict[tuple[Any, ...], Row] = {}
+        self.time, self.until, self.rough = self.declare(["t", "until", "rough"])
+        self._constants: dict[str, Row] = {}
+        self._routines: dict[str, list[tuple[Row, tuple[Any, ...]]]] = {}
+
+    def declare(self, names: Iterable[str]) -> list[Row]:
+        """Consecutive rows."""
+        return [Row(self, name) for name in names]
+
+    def as_row(self, value: Value) -> Row:
+        if isinstance(value, Row):
+            return value
+        text = repr(float(value))
+        if text not in self._constants:
+            self._constants[text] = Row(self, text)
+        return self._constants[text]
+
+    def routine(self, name: str, stores: Stores, keep: Iterable[Row] = ()) -> NDArray[Any]:
+        """Instructions that compute every value and the rows to `keep`, and then store the values."""
+        targets = {target for target, _ in stores}
+        sources = [self.as_row(value) for _, value in stores]
+        sources = [apply(op.COPY, each) if each in targets else each for each in sources]
+        needed, pending = set(), [*sources, *keep]
+        while pending:
+            if (row := pending.pop()).formula and row not in needed:
+                needed.add(row)
+                pending += row.formula[1:]
+        lines = [(row, row.formula) for row in sorted(needed, key=lambda row: row.index)]
+        lines += [(row, (op.COPY, value)) for (row, _), value in zip(stores, sources, strict=True)]
+        self._routines[name] = lines
+        coded = [
+            (operation, target.index, *(row.index for row in operands), 0, 0)[:5]
+            for target, (operation, *operands) in lines
+        ]
+        return np.array([(len(coded), 0, 0, 0, 0), *coded], op.INSTRUCTION)
+
+    def memory(self) -> NDArray[np.float64]:
+        """Registers by (row, lane), with the constants in place. Call after the last routine."""
+        registers = aligned_zeros((len(self.rows), ROW_LANES))
+        for text, row in self._constants.items():
+            registers[row.index] = float(text)
+        return registers
+
+    def listing(self) -> str:
+        def name(row: Row) -> str:
+            return row.name or f"%{row.index}"
+
+        def line(target: Row, formula: tuple[Any, ...]) -> str:
+            right = _OPERATIONS[formula[0]][1].format(*map(name, formula[1:]))
+            return f"    {name(target)} = {right}\n"
+
+        return "\n".join(
+            f"routine {title}:\n" + "".join(line(*each) for each in lines)
+            for title, lines in self._routines.items()
+            if lines
+        )

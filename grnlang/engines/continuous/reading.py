@@ -1,0 +1,168 @@
+"""How the dRRE and the dCLE read a network, and what both refuse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy
+
+from grnlang.engines.continuous.routes import Router, indicator
+from grnlang.errors import ModelError
+from grnlang.ir import expressions as ir
+from grnlang.ir.chains import initial_distribution, rate_matrix, reachable, stationary_distribution
+from grnlang.ir.expressions import Expr, evaluate, names_in
+from grnlang.ir.inline import rebuild
+from grnlang.ir.kernels import Requirement
+from grnlang.ir.network import Event, Network, Regime
+from grnlang.ir.values import reaction_requirements
+from grnlang.meanfield.regimes import FastLimit, fast_switching
+from grnlang.meanfield.terms import mean_field
+
+
+class Reading:
+    """`network` has its regimes only if they are to be sampled."""
+
+    def __init__(self, network: Network, method: str, *, sample: bool) -> None:
+        self.method = method
+        self.limit = FastLimit(network, network) if sample else fast_switching(network)
+        self.network = self.limit.network
+        self.field = mean_field(self.network)
+        self.router = Router(self.field, method)
+        self.whens = [event for event in self.network.events if event.kind == "when"]
+        self._species = frozenset(network.species_names)
+        reactions = self.network.reactions
+        self.flowing = {name for r in reactions for name in r.start.species + r.completion.species}
+        for event in self.whens:
+            self._refuse_equality(event)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.network is self.limit.original:
+            return ()
+        names = ", ".join(f"'{regime.name}'" for regime in self.limit.original.regimes)
+        return (
+            f"solving the fast-switching limit of regime {names}; "
+            "--regimes sample follows a random path of the chain instead",
+        )
+
+    def jump_rate(self, regime: Regime, values: Mapping[str, float]) -> float:
+        """The mean number of jumps per unit time; 0 if that depends on the run."""
+        if not self.router.is_constant(*(each.rate for each in regime.transitions)):
+            return 0.0
+        rates = rate_matrix(regime, values)
+        if not reachable(rates).all(axis=0).any():
+            return 0.0
+        return float(stationary_distribution(regime, values) @ rates.sum(axis=1))
+
+    def timed_events(self, values: Mapping[str, float]) -> list[tuple[float, Event]]:
+        timed = [
+            (float(evaluate(e.trigger, values)), e) for e in self.network.events if e.kind == "at"
+        ]
+        return sorted(timed, key=lambda pair: pair[0])
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        """What must be checked as the run goes."""
+        checks = []
+        for reaction in self.network.reactions:
+            subject = f"the {reaction.law} of reaction '{reaction.label}'"
+            checks.append(Requirement(subject, reaction.rate, "zero or more", reaction.span))
+            checks += reaction_requirements(reaction)
+        for regime in self.network.regimes:
+            subject = f"a switching rate of regime '{regime.name}'"
+            checks += [
+                Requirement(subject, t.rate, "zero or more", t.span, ((regime.name, t.source),))
+                for t in regime.transitions
+            ]
+        return [each for each in checks if names_in(each.value) & self.network.varying_names]
+
+    def margin(self, check: Requirement) -> Expr:
+        """Negative exactly where the requirement fails."""
+        low, high = check.bounds
+        met = sympy.And(
+            *(sympy.Le(*pair, evaluate=False) for pair in ((low, check.value), (check.value, high)))
+        )
+        margin = check.value if check.rule == "zero or more" else ir.If(met, 0, -1)
+        return self.rooted(only_in(check.states, margin))
+
+    def rooted(self, part: Expr, inside: bool = False) -> Expr:
+        """Under a root or a logarithm, a count that has been rounded below zero reads as zero."""
+        if part.is_Symbol:
+            return ir.Max(part, 0) if inside and part.name in self._species else part
+        roots = isinstance(part, ir.Sqrt | ir.Log | ir.Log2 | ir.Log10 | ir.Hill)
+        inside = inside or roots or (part.is_Pow and not part.exp.is_Integer)
+        operands = [self.rooted(each, inside) for each in part.args]
+        same = all(new is old for new, old in zip(operands, part.args, strict=True))
+        return part if same else rebuild(part, operands)
+
+    def initial_states(
+        self, values: Mapping[str, float], uniform: Callable[[], float]
+    ) -> dict[str, float]:
+        """Draws each regime's state at t = 0."""
+        regimes = self.network.regimes
+        states = {each.name: float(each.initial) for each in regimes if each.initial is not None}
+        pending = [each for each in regimes if each.initial is None]
+        while pending:
+            known = {**values, **states, "t": 0.0}
+            ready = [r for r in pending if _read_by(r) <= known.keys()]
+            if not ready:
+                raise ModelError(
+                    f"the rates of regime '{pending[0].name}' read a regime whose initial state "
+                    "depends on it in turn",
+                    pending[0].span,
+                    "give one of them its initial state",
+                )
+            read = tuple((name, known[name]) for name in _read_by(ready[0]))
+            states[ready[0].name] = float(pick(_initial_chances(ready[0], read), uniform()))
+            pending.remove(ready[0])
+        return states
+
+    def _refuse_equality(self, event: Event) -> None:
+        for relation in event.trigger.atoms(sympy.Eq, sympy.Ne):
+            if names := sorted(self.flowing.intersection(_read_smoothly(*relation.args))):
+                raise ModelError(
+                    f"this condition tests '{names[0]}' for equality, but in the {self.method} a "
+                    "count is a real number that may never take a given value exactly",
+                    event.span,
+                    "use <= or >=, or --method dssa",
+                )
+
+
+@lru_cache(maxsize=64)
+def _read_by(regime: Regime) -> frozenset[str]:
+    return names_in(*(each.rate for each in regime.transitions))
+
+
+@lru_cache(maxsize=256)
+def _initial_chances(regime: Regime, read: tuple[tuple[str, float], ...]) -> np.ndarray:
+    return initial_distribution(regime, dict(read))
+
+
+def _read_smoothly(*parts: Expr) -> Iterator[str]:
+    for part in parts:
+        if part.is_Symbol:
+            yield part.name
+        elif not (part.is_Relational or isinstance(part, ir.Floor | ir.Ceil)):
+            yield from _read_smoothly(*part.args)
+
+
+def only_in(states: tuple[tuple[str, int], ...], value: Expr) -> Expr:
+    """The value while the regimes are in these states, else 0."""
+    return ir.If(sympy.Gt(indicator(states), 0, evaluate=False), value, 0) if states else value
+
+
+def rates_into(regime: Regime) -> list[Expr]:
+    """The rate at which the regime jumps to each state from its current one."""
+    jumps = [
+        replace(t, rate=only_in(((regime.name, t.source),), t.rate)) for t in regime.transitions
+    ]
+    states = range(len(regime.states))
+    return [sympy.Add(*(each.rate for each in jumps if each.target == state)) for state in states]
+
+
+def pick(weights: np.ndarray, uniform: float) -> int:
+    bounds = np.cumsum(weights)
+    return min(int(np.searchsorted(bounds, uniform * bounds[-1], "right")), len(bounds) - 1)

@@ -1,0 +1,130 @@
+"""Splits each completion into routes: ways of arriving whose delays are fixed distributions."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import sympy
+
+from grnlang.engines.continuous.survival import Clock, Delay
+from grnlang.errors import ModelError
+from grnlang.ir.expressions import Expr, If, evaluate, names_in
+from grnlang.ir.kernels import Branch, requirements
+from grnlang.ir.network import Network
+from grnlang.meanfield.terms import Flux, MeanField
+
+_MOST_ROUTES = 1000
+
+
+@dataclass(frozen=True)
+class Route:
+    """`share` of the flux's source, read at the start, arrives after `delay`."""
+
+    flux: Flux
+    share: Expr
+    delay: Delay
+
+
+def changing_names(network: Network) -> frozenset[str]:
+    """The varying names, less the species that nothing changes."""
+    changed = {each.name for event in network.events for each in event.assignments}
+    for reaction in network.reactions:
+        changed.update(reaction.start.species, reaction.completion.species)
+    return network.varying_names - (set(network.species_names) - changed)
+
+
+def indicator(states: Iterator[tuple[str, float]] | tuple[tuple[str, float], ...]) -> Expr:
+    """1 while each name has its value, and 0 otherwise."""
+    tests = (sympy.Eq(sympy.Symbol(name), value, evaluate=False) for name, value in states)
+    return sympy.Mul(*(If(test, 1, 0) for test in tests))
+
+
+class Router:
+    """Refuses at once a kernel whose shape can take infinitely many values."""
+
+    def __init__(self, field: MeanField, method: str) -> None:
+        self.field, network = field, field.network
+        self.changing = changing_names(network)
+        self._choices = {
+            r.name: list(map(sympy.Integer, range(len(r.states)))) for r in network.regimes
+        }
+        assigned = defaultdict(list)
+        for event in network.events:
+            for each in event.assignments:
+                assigned[each.name].append(each.value)
+        for name in network.assigned_parameters:
+            if self.is_constant(*assigned[name]):
+                self._choices[name] = [sympy.Symbol(name), *assigned[name]]
+        for flux in field.completions:
+            for branch in flux.branches:
+                if loose := [name for name in self._read(branch) if name not in self._choices]:
+                    raise ModelError(
+                        f"the delay of reaction '{flux.reaction.label}' reads '{loose[0]}', which "
+                        f"varies; the {method} needs each delay to follow one of a few fixed "
+                        "distributions",
+                        flux.reaction.span,
+                        "use --method dssa, or a mixture of fixed kernels whose weights vary",
+                    )
+
+    def is_constant(self, *expressions: Expr) -> bool:
+        read = names_in(*expressions)
+        return self.changing.isdisjoint(read) and self.field.is_constant(
+            *(sympy.Symbol(name) for name in read if name not in self.field.network.varying_names)
+        )
+
+    def routes(self, flux: Flux, values: Mapping[str, float], loss: float = 0.0) -> list[Route]:
+        """A lifetime has a route for each way in which it and its rivals can be drawn."""
+        clocks = self.field.lifetimes[flux.aging_species].clocks if flux.aging_species else (flux,)
+        own = [each.index for each in clocks].index(flux.index)
+        shares = defaultdict(list)
+        for share, drawn in self.draws(clocks, values):
+            shares[Delay(drawn[own], loss, drawn[:own], drawn[own + 1 :])].append(share)
+        return [Route(flux, sympy.Add(*parts), delay) for delay, parts in shares.items()]
+
+    def draws(
+        self, fluxes: tuple[Flux, ...], values: Mapping[str, float]
+    ) -> Iterator[tuple[Expr, tuple[Clock, ...]]]:
+        """Each combination of one clock for each flux, with its probability."""
+        cases = [list(self._clocks(flux, values)) for flux in fluxes]
+        if math.prod(map(len, cases)) > _MOST_ROUTES:
+            raise ModelError(
+                f"the delay of reaction '{fluxes[0].reaction.label}' has over {_MOST_ROUTES} cases",
+                fluxes[0].reaction.span,
+                "use --method dssa",
+            )
+        for joint in product(*cases):
+            share = sympy.Mul(*(share for share, _ in joint))
+            if not self.is_constant(share) or evaluate(share, values) > 0:
+                yield share, tuple(clock for _, clock in joint)
+
+    def _read(self, branch: Branch) -> list[str]:
+        return sorted(names_in(branch.shift, *branch.law.arguments) & self.changing)
+
+    def _clocks(self, flux: Flux, values: Mapping[str, float]) -> Iterator[tuple[Expr, Clock]]:
+        for branch in flux.branches:
+            names = self._read(branch)
+            options = [
+                dict.fromkeys(float(evaluate(each, values)) for each in self._choices[name])
+                for name in names
+            ]
+            for chosen in product(*options):
+                case = dict(zip(names, chosen, strict=True))
+                if any(case.get(name, state) != state for name, state in branch.states):
+                    continue
+                now = {**values, **case}
+                self._check(flux, {**case, **dict(branch.states)}, values)
+                clock = Clock.of(float(evaluate(branch.shift, now)), branch.law.at(now))
+                yield branch.weight * indicator((*branch.states, *case.items())), clock
+
+    def _check(self, flux: Flux, case: dict[str, float], values: Mapping[str, float]) -> None:
+        for each in requirements(flux.reaction.kernel) if flux.reaction.kernel else ():
+            read = names_in(each.value) & self.field.network.varying_names
+            applies = all(case.get(name) == state for name, state in each.states)
+            if read and applies and (read & self.changing) <= case.keys():
+                complaint = each.complaint(float(evaluate(each.value, {**values, **case})))
+                if complaint:
+                    raise ModelError(f"in reaction '{flux.reaction.label}', {complaint}", each.span)

@@ -1,0 +1,58 @@
+"""The length of a cell, which users know as the dCLE's step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from grnlang.codegen.lowering import Lowering
+from grnlang.codegen.programs import Value, maximum, quotient, total
+from grnlang.engines.continuous.reading import Reading
+from grnlang.engines.continuous.routes import Route
+from grnlang.ir.expressions import names_in
+from grnlang.meanfield.terms import Flux
+
+# Steps in the shortest time scale of the model, and the fewest and most in a run.
+_PER_TIME_SCALE, _FEWEST, _MOST = 20, 1000, 10**6
+_MOST_PER_DELAY = 2000
+
+
+def turnover(reading: Reading, starts: list[Flux], names: Mapping[str, Value]) -> Value:
+    """The highest rate per molecule at which a species is changed by reactions that depend on it."""
+    lifted = {name: maximum(names[name], 1.0) for name in reading.flowing}
+    lower = Lowering({**names, **lifted})
+    flows: dict[str, list[Value]] = {name: [] for name in sorted(lifted)}
+    for flux in starts:
+        for name in sorted(names_in(flux.source) & flux.mean_change.keys()):
+            size = lower(
+                abs(flux.mean_change[name])
+                if flux.mean_change[name].is_Number
+                else flux.mean_change[name]
+            )
+            flows[name].append(size * lower(flux.source))
+    return maximum(
+        0.0, *(quotient(total(each), lifted[name]) for name, each in flows.items() if each)
+    )
+
+
+def default_step(rate: float, routes: list[Route], t_end: float) -> Fraction:
+    """A round number, if possible one that divides the fixed delays. `rate` is the turnover."""
+    delays = [route.delay.clock.mean for route in routes if route.delay.clock.mean > 0]
+    scales = [route.delay.clock.mean for route in routes if route.flux.aging_species]
+    scales = [scale for scale in [*scales, 1 / rate if rate > 0 else 0.0] if 0 < scale < math.inf]
+    step = min(scales or delays, default=math.inf) / _PER_TIME_SCALE
+    step = max(step, min(max(delays, default=0.0) / _MOST_PER_DELAY, 10 * step))
+    if t_end < math.inf:
+        step = min(max(step, t_end / _MOST), t_end / _FEWEST)
+    elif step == math.inf:
+        step = 1 / _PER_TIME_SCALE
+    decade = Fraction(10) ** math.floor(math.log10(step))
+    rounds = [decade * tenths / 10 for tenths in (100, 50, 20, 10, 5, 2)]
+    rounds = [each for each in rounds if step / 6 < each <= step * (1 + 1e-9)]
+    corners = {age for route in routes for age in route.delay.corners()}
+
+    def divides(candidate: Fraction) -> bool:
+        return all(abs(math.remainder(age / candidate, 1)) < 1e-9 for age in corners)
+
+    return next(filter(divides, rounds), rounds[0])

@@ -1,0 +1,96 @@
+"""Lowers expressions with their switches held still; see `runtime.drre.stepper`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import sympy
+
+from grnlang.codegen import operations as op
+from grnlang.codegen.lowering import Lowering, compare
+from grnlang.codegen.programs import Row, Value, apply, where
+from grnlang.codegen.roughness import whole_quotient
+from grnlang.ir import expressions as ir
+from grnlang.ir.expressions import Expr, names_in
+
+
+class Switches:
+    """The switches of a program: for each, the row that holds it, its live value and its text."""
+
+    def __init__(self, drifting: frozenset[str]) -> None:
+        self.drifting = drifting
+        self.held: dict[Row, Row] = {}
+        self.parts: list[Expr] = []
+
+    def hold(self, live: Value, part: Expr) -> Value:
+        if not isinstance(live, Row) or self.drifting.isdisjoint(names_in(part)):
+            return live
+        if live not in self.held:
+            self.held[live] = Row(live.program, f"switch {len(self.held)}")
+            self.parts.append(part)
+        return self.held[live]
+
+
+class HoldingLowering(Lowering):
+    """`ramps` gives a width to each switch on which the solution slides.
+
+    Such a switch would flip without end. Spread over a thin layer, it takes the value in between
+    that keeps the solution on the threshold, which is Filippov's solution in the limit.
+    """
+
+    def __init__(
+        self, names: Mapping[str, Value], switches: Switches, ramps: Mapping[Expr, float]
+    ) -> None:
+        super().__init__(names)
+        self._switches, self._ramps = switches, ramps
+        self._live = Lowering(names)
+
+    def lower(self, part: Expr) -> Value:
+        if isinstance(part, sympy.Ne) and part.rhs == 0 and _is_truth_value(part.lhs):
+            return self(part.lhs.args[0])
+        if part in self._ramps:
+            return self._ramp(part)
+        if part.is_Relational:
+            return self._switches.hold(super().lower(part), part)
+        if isinstance(part, ir.Floor):
+            return self._whole(super().lower(part), part)
+        if isinstance(part, ir.Mod):
+            number, divisor = map(self, part.args)
+            return number - divisor * self._whole(whole_quotient(number, divisor), part)
+        if isinstance(part, ir.If):
+            return self._choice(part)
+        return super().lower(part)
+
+    def _whole(self, live: Value, part: Expr) -> Value:
+        return self._switches.hold(where(compare("==", live, live), live, 0.0), part)
+
+    def _choice(self, part: Expr) -> Value:
+        condition, then, otherwise = map(self, part.args)
+        chosen = where(condition, then, otherwise)
+        if any(part.args[0].has(each) for each in self._ramps):
+            blend = otherwise + condition * (then - otherwise)
+            chosen = where(compare("==", blend, blend), blend, chosen)
+        # Just past its threshold, a held branch may have no value: if(X > 5, sqrt(X - 5), 0).
+        return where(compare("==", chosen, chosen), chosen, self._live(part))
+
+    def _ramp(self, part: Expr) -> Value:
+        if isinstance(part, ir.Floor):
+            number = self(part.args[0])
+            whole = self._whole(apply(op.FLOOR, number), part)
+            rise = (number - whole) / self._ramps[part]
+            return whole - where(
+                self._switches.hold(compare("<", rise, 1.0), part), 1.0 - rise, 0.0
+            )
+        rise = (self(part.gts) - self(part.lts)) / self._ramps[part]
+        below, above = compare("<", rise, 0.0), compare(">", rise, 1.0)
+        hold = self._switches.hold
+        return where(hold(below, part), 0.0, where(hold(above, part), 1.0, rise))
+
+
+def can_ramp(part: Expr) -> bool:
+    return isinstance(part, ir.Floor | sympy.Lt | sympy.Le | sympy.Gt | sympy.Ge)
+
+
+def _is_truth_value(part: Expr) -> bool:
+    """How a named condition is stored."""
+    return isinstance(part, ir.If) and part.args[1:] == (1, 0)

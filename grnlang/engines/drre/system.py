@@ -1,0 +1,198 @@
+"""The dRRE of one set of parameter values, as the program and tables that the integrator reads."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from grnlang.codegen import operations as op
+from grnlang.codegen.lowering import compare
+from grnlang.codegen.programs import Program, Row, Value, apply, maximum, total
+from grnlang.codegen.roughness import roughness
+from grnlang.engines.continuous.reading import Reading, rates_into
+from grnlang.engines.continuous.routes import Route
+from grnlang.engines.continuous.survival import Survival, tabulate
+from grnlang.engines.drre.switches import HoldingLowering, Switches
+from grnlang.ir.expressions import Expr, Max, evaluate, names_in
+from grnlang.runtime.drre.layout import FEED
+
+# The most radians, or factors of e, by which a function of t may change within a step.
+_STRIDE = 2.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`exposure` numbers the variable that integrates a varying loss on the way, or is -1."""
+
+    route: Route
+    survival: Survival
+    exposure: int
+
+
+class System:
+    """See `runtime.drre.layout` for the order of the variables."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        values: Mapping[str, float],
+        t_end: float,
+        ramps: Mapping[Expr, float],
+    ) -> None:
+        self.reading, self.values = reading, values
+        network = reading.network
+        self.carried = [*network.species_names, *(f"wait of {r.name}" for r in network.regimes)]
+        self.number = {name: number for number, name in enumerate(self.carried)}
+        exposed = [name for name in reading.field.lifetimes if self._is_exposed(name)]
+        self.exposures = {name: len(self.carried) + place for place, name in enumerate(exposed)}
+        self.first_channel = len(self.carried) + len(exposed)
+        self._find_channels(t_end)
+        self.size = self.first_channel + len(self.channels)
+        self.program = Program()
+        self._declare()
+        self._write_routines(ramps)
+
+    def _is_exposed(self, species: str) -> bool:
+        """Whether the chance that a molecule is removed cannot be put into its kernels."""
+        events = self.reading.network.events
+        assigned = any(each.name == species for event in events for each in event.assignments)
+        loss = self.reading.field.lifetimes[species].loss
+        return assigned or not self.reading.router.is_constant(loss)
+
+    def _split_loss(self, species: str) -> tuple[float, Expr]:
+        """The constant part of the loss per molecule, and the rest."""
+        terms = sympy.Add.make_args(self.reading.field.lifetimes[species].loss)
+        constant = [term for term in terms if self.reading.router.is_constant(term)]
+        rest = sympy.Add(*(term for term in terms if term not in constant))
+        count = sympy.Symbol(species)
+        return float(evaluate(sympy.Add(*constant), self.values)), rest.xreplace(
+            {count: Max(count, 1e-100)}
+        )
+
+    def _find_channels(self, t_end: float) -> None:
+        self.routes: list[Route] = []
+        alike = defaultdict(list)
+        for flux in self.reading.field.completions:
+            species = flux.aging_species
+            loss = self._split_loss(species)[0] if species else 0.0
+            for route in self.reading.router.routes(flux, self.values, loss):
+                self.routes.append(route)
+                alike[route.delay, self.exposures.get(species or "", -1)].append(route)
+        self.kernels: list[list[Channel]] = []
+        for (delay, exposure), routes in alike.items():
+            survival = tabulate(delay, t_end)
+            if survival.mass > 0:
+                self.kernels.append([Channel(route, survival, exposure) for route in routes])
+        self.channels = [channel for kernel in self.kernels for channel in kernel]
+
+    def _declare(self) -> None:
+        program, network = self.program, self.reading.network
+        labels = [f"{each.route.flux.reaction.label} [{n}]" for n, each in enumerate(self.channels)]
+        names = [*self.carried, *(f"exposure of {name}" for name in self.exposures)]
+        self.inputs = program.declare([*names, *(f"arriving({label})" for label in labels)])
+        self.slopes = program.declare(
+            [*(f"{name}'" for name in names), *(f"sent({label})" for label in labels)]
+        )
+        # What a constant history sends is taken off each source, and added to its completion.
+        self.past_sources = program.declare(f"past({label})" for label in labels)
+        completions = self.reading.field.completions
+        past = program.declare(f"past({flux.reaction.label})" for flux in completions)
+        self.past_fluxes = {flux.index: row for flux, row in zip(completions, past, strict=True)}
+        discrete = network.state_names[len(network.species) :]
+        self.state: dict[str, Row] = dict(zip(network.species_names, self.inputs, strict=False))
+        self.state.update(zip(discrete, program.declare(discrete), strict=True))
+
+    def _write_routines(self, ramps: Mapping[Expr, float]) -> None:
+        reading, program = self.reading, self.program
+        arrivals = {index: [row] for index, row in self.past_fluxes.items()}
+        for channel, row in zip(self.channels, self.inputs[self.first_channel :], strict=True):
+            arrivals[channel.route.flux.index].append(row / self._growth(channel))
+        names: dict[str, Value] = {**self.values, **self.state, "t": program.time}
+        names |= {
+            flux.symbol.name: total(arrivals[flux.index]) for flux in reading.field.completions
+        }
+        self.switches = Switches(frozenset([*self.carried, "t"]))
+        holding = HoldingLowering(names, self.switches, ramps)
+        sharp = HoldingLowering(names, self.switches, {})
+        read: list[Expr] = [event.trigger for event in reading.whens]
+
+        def lower(expression: Expr) -> Value:
+            read.append(reading.rooted(expression))
+            return holding(read[-1])
+
+        slopes = self._slopes(lower)
+        self.rate_switches = list(self.switches.parts)
+        conditions = [sharp(event.trigger) for event in reading.whens]
+        waits = zip(self.carried, self.inputs, strict=False)
+        for name, wait in list(waits)[len(reading.network.species) :]:
+            conditions.append(self.switches.hold(compare("<=", wait, 0.0), sympy.Symbol(name)))
+        counts = self.inputs[: len(reading.network.species)]
+        watched = counts + [holding(reading.margin(check)) for check in reading.requirements]
+
+        self.conditions = program.declare(f"condition {n}" for n in range(len(conditions)))
+        self.live = program.declare(f"live {n}" for n in range(len(self.switches.held)))
+        self.watched = program.declare(f"watched {n}" for n in range(len(watched)))
+        decided = zip(self.live + self.conditions, [*self.switches.held, *conditions], strict=True)
+        self.routines = {
+            "slopes": program.routine("slopes", list(zip(self.slopes, slopes, strict=True))),
+            "switches": program.routine("switches", list(decided)),
+            "watch": program.routine("watch", list(zip(self.watched, watched, strict=True))),
+            "roughness": program.routine("roughness", roughness(program, names, read, _STRIDE)),
+        }
+
+    def _growth(self, channel: Channel) -> Value:
+        """Undoes the varying loss since the step began, which the kernel knows nothing of."""
+        return apply(op.EXP, self.inputs[channel.exposure]) if channel.exposure >= 0 else 1.0
+
+    def _slopes(self, lower: Callable[[Expr], Value]) -> list[Value]:
+        slopes: list[Value] = [0.0] * self.size
+        # Fast opposite fluxes cancel first, so that their rounding does not swamp the slow ones.
+        net: dict[tuple[tuple[str, Expr], ...], Value] = {}
+        for flux in self.reading.field.fluxes:
+            rate = lower(flux.source if flux.stage == "start" else flux.symbol)
+            changes = tuple(sorted(flux.mean_change.items()))
+            opposite = tuple((name, -change) for name, change in changes)
+            if opposite in net:
+                net[opposite] -= rate
+            else:
+                net[changes] = net.get(changes, 0.0) + rate
+        for changes, rate in net.items():
+            for name, change in changes:
+                slopes[self.number[name]] += lower(change) * rate
+        for place, regime in enumerate(self.reading.network.regimes):
+            leaving = maximum(lower(sympy.Add(*rates_into(regime))), 0.0)
+            slopes[len(self.reading.network.species) + place] = 0.0 - leaving
+        for species, number in self.exposures.items():
+            slopes[number] = lower(self._split_loss(species)[1])
+        for number, channel in enumerate(self.channels):
+            sent = lower(channel.route.share) * lower(channel.route.flux.source)
+            slopes[self.first_channel + number] = (
+                sent * self._growth(channel) - self.past_sources[number]
+            )
+        return slopes
+
+    def feeds(self) -> NDArray[Any]:
+        """The counts that each channel changes, and the channels that it sends into."""
+        readers = defaultdict(list)
+        for number, channel in enumerate(self.channels, self.first_channel):
+            for name in names_in(channel.route.flux.source):
+                readers[name].append(number)
+        start = {
+            **self.values,
+            **dict.fromkeys((r.name for r in self.reading.network.regimes), 0),
+            "t": 0,
+        }
+        feeds = []
+        for number, channel in enumerate(self.channels):
+            flux = channel.route.flux
+            changes = [abs(float(evaluate(change, start))) for change in flux.mean_change.values()]
+            weight = max([1.0, *filter(np.isfinite, changes)])
+            fed = [self.number[name] for name in flux.mean_change] + readers[flux.symbol.name]
+            feeds += [(weight, number, variable) for variable in fed]
+        return np.array(feeds, FEED)

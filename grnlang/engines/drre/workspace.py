@@ -1,0 +1,199 @@
+"""The arrays of one dRRE integration, and the record through which compiled code finds them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grnlang.engines.base import Arrays
+from grnlang.engines.drre.system import System
+from grnlang.errors import SimulationError
+from grnlang.ir.expressions import names_in
+from grnlang.native.buffers import ROW_BYTES, address_of, aligned_zeros
+from grnlang.native.library import Library
+from grnlang.runtime.drre import layout
+from grnlang.runtime.drre.tableau import NODES, POINTS, STAGES, tableau
+
+_FIRST_CAPACITY = 64
+_MOST_HISTORY_BYTES = 2**32
+# Newton's method is used from the start up to the first size, and never beyond the second.
+_ALWAYS_IMPLICIT, _NEVER_IMPLICIT = 60, 3000
+# Each kink is followed through the delays until it has about this many descendants.
+_MOST_ECHOES, _DEEPEST_KINK = 100, 6
+# The stiff response to arrivals is less accurate than their integral, by about this much.
+_CHANNEL_TIGHTENING = 0.2
+_PAST = ("times", "orders", "exposures", "sources", "blocks")
+_CHANGING = (*_PAST, "registers", "variables", "lags", "flips", "peaks", "powers", "jacobian")
+
+
+class Workspace:
+    """`solver` is the record; `arrays` holds what its address fields of the same names point to."""
+
+    def __init__(
+        self, system: System, rtol: float, atol: float, grid: NDArray[Any], samples: NDArray[Any]
+    ) -> None:
+        self._record = np.zeros(1, layout.SOLVER)
+        self.solver, self.address = self._record[0], address_of(self._record)
+        size, channels = system.size, len(system.channels)
+        squared = size**2 if size <= _NEVER_IMPLICIT else 0
+        self.arrays: Arrays = {
+            "tableau": tableau(),
+            "grid": grid,
+            "samples": samples,
+            "variables": _variables(system, rtol, atol),
+            "feeds": system.feeds(),
+            "lags": _lags(system, grid[-1]),
+            "jacobian": np.zeros(squared),
+            "factors": aligned_zeros((squared, 8)),
+            "corrections": aligned_zeros((layout.MOST_ITERATIONS, size, 8)),
+            **{name: aligned_zeros((size, 8)) for name in ("increments", "powers", "residuals")},
+            **{name: aligned_zeros((channels, 8)) for name in ("arrived", "arriving", "sums")},
+            **{name: aligned_zeros(8) for name in ("flat", "scratch")},
+        }
+        self.system = system
+        self._describe_kernels()
+        lags = len(self.arrays["lags"])
+        depths = range(1, _DEEPEST_KINK + 1)
+        self.set(
+            t_end=grid[-1],
+            step=grid[-1] / 1000,
+            second_term_weight=0.3 * rtol ** (1 / STAGES),
+            size=size,
+            carried=len(system.carried),
+            channels=channels,
+            kernel_count=len(system.kernels),
+            feed_count=len(self.arrays["feeds"]),
+            lag_count=lags,
+            points=len(grid),
+            deepest_kink=max(d for d in depths if d == 1 or math.comb(lags + d, d) <= _MOST_ECHOES),
+            implicit=size <= _ALWAYS_IMPLICIT,
+            explicit_limit=size**2 // 200 if squared else 2**62,
+        )
+        self.arrays |= self._empty_past(_FIRST_CAPACITY)
+        self.load_program(system)
+
+    def set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            self.solver[name] = value
+
+    def load_program(self, system: System) -> None:
+        """The system may differ from the last in its switches alone."""
+        self.system = system
+        self.arrays |= {f"{name}_routine": code for name, code in system.routines.items()}
+        self.arrays |= {
+            "registers": system.program.memory(),
+            "held": np.array([row.index for row in system.switches.held.values()], np.int64),
+            "flips": np.zeros(len(system.live), np.int64),
+            "recorded": np.array([row.index for row in system.state.values()], np.int64),
+            "peaks": np.zeros(len(system.watched)),
+        }
+        self.set(
+            switch_count=len(system.live),
+            watch_count=len(system.watched),
+            recorded_count=len(system.state),
+            has_events=bool(system.conditions),
+            settled=0,
+        )
+        self._link()
+
+    def make_room(self) -> None:
+        """Forgets the older half of the past if no kernel reaches it; otherwise grows."""
+        old, count, capacity = dict(self.arrays), self.solver["count"], int(self.solver["capacity"])
+        reach = max((channel.survival.reach for channel in self.system.channels), default=0.0)
+        stale = old["times"][capacity // 2] + reach < self.solver["time"] * (1 - 1e-9)
+        dropped, room = (capacity // 2, capacity) if stale else (0, 2 * capacity)
+        if not stale and 2 * sum(old[name].nbytes for name in _PAST) > _MOST_HISTORY_BYTES:
+            raise SimulationError(
+                f"at t = {self.solver['time']:.8g}, the {count:,} steps within reach of the delays "
+                f"need over {_MOST_HISTORY_BYTES >> 30} GiB",
+                hint="loosen --rtol, or shorten the run",
+            )
+        new = self._empty_past(room)
+        for name in _PAST[:-1]:
+            new[name][: capacity - dropped] = old[name][dropped:capacity]
+        for level in range(capacity.bit_length() - 1):
+            kept = old["blocks"][(capacity + dropped) >> level : (2 * capacity) >> level]
+            new["blocks"][room >> level :][: len(kept)] = kept
+        self.arrays |= new
+        self.solver["count"] -= dropped
+        self.arrays["lags"]["cursor"] = np.maximum(self.arrays["lags"]["cursor"] - dropped, 0)
+        self._link()
+
+    def add_impulse(self, sent: NDArray[Any], library: Library) -> None:
+        """Sends an amount into each channel at once; `sent` has an entry for each variable."""
+        if self.solver["count"] + 2 >= self.solver["capacity"]:
+            self.make_room()
+        self.arrays["increments"][:] = np.outer(sent, tableau()[NODES])
+        exposures, count = self.arrays["exposures"], self.solver["count"]
+        exposures[count + 1] = exposures[count]
+        library["add_impulse"](self.address)
+
+    def snapshot(self) -> Arrays:
+        record = self._record.copy()
+        for name in layout.ADDRESSES.split():
+            record[name] = 0
+        arrays = {"solver": record, **{name: self.arrays[name] for name in _CHANGING}}
+        return {name: array.reshape(-1).view(np.int64) for name, array in arrays.items()}
+
+    def restore(self, snapshot: Arrays) -> None:
+        self._record.view(np.int64)[:] = snapshot["solver"]
+        self.arrays |= self._empty_past(int(self.solver["capacity"]))
+        for name in _CHANGING:
+            self.arrays[name].reshape(-1).view(np.int64)[:] = snapshot[name]
+        self.solver["factored_step"] = 0.0
+        self._link()
+
+    def _empty_past(self, capacity: int) -> Arrays:
+        self.solver["capacity"] = capacity
+        channels = len(self.system.channels)
+        return {
+            "times": np.zeros(capacity + 1),
+            "orders": np.zeros(capacity + 1, np.int64),
+            "exposures": np.zeros((capacity + 1, len(self.system.exposures))),
+            "sources": aligned_zeros((capacity, channels, 8)),
+            "blocks": aligned_zeros((2 * capacity, channels, POINTS)),
+        }
+
+    def _describe_kernels(self) -> None:
+        self.arrays["kernels"] = np.zeros(len(self.system.kernels), layout.KERNEL)
+        self._panels, first = [], 0
+        for number, channels in enumerate(self.system.kernels):
+            survival = channels[0].survival
+            panels = np.zeros(len(survival.powers), layout.PANEL)
+            panels["low"], panels["high"] = survival.edges[:-1], survival.edges[1:]
+            panels["powers"] = survival.powers
+            self._panels.append(panels)
+            sizes = len(panels), first, len(channels), channels[0].exposure
+            self.arrays["kernels"][number] = (
+                survival.shift,
+                survival.mass,
+                address_of(panels),
+                *sizes,
+            )
+            first += len(channels)
+
+    def _link(self) -> None:
+        self.set(**{name: address_of(array) for name, array in self.arrays.items()})
+        for name in ("inputs", "slopes", "live", "watched"):
+            for row in getattr(self.system, name)[:1]:
+                self.solver[name] = self.solver["registers"] + ROW_BYTES * row.index
+
+
+def _variables(system: System, rtol: float, atol: float) -> NDArray[Any]:
+    variables = np.zeros(system.size, layout.VARIABLE)
+    species = system.reading.network.species_names
+    variables["rtol"], variables["atol"] = rtol, atol
+    variables["atol"][len(species) : system.first_channel] = rtol
+    variables["rtol"][system.first_channel :] *= _CHANNEL_TIGHTENING
+    # A decaying count that a switch reads must not be rounded across zero.
+    compared = names_in(*system.switches.parts)
+    variables["keeps_sign"][: len(species)] = [name in compared for name in species]
+    return variables
+
+
+def _lags(system: System, t_end: float) -> NDArray[Any]:
+    corners = {age for kernel in system.kernels for age in kernel[0].route.delay.corners()}
+    return np.array([(age, 0) for age in sorted(corners) if 0 < age < t_end], layout.LAG)

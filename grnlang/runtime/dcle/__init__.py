@@ -1,0 +1,1 @@
+"""The dCLE loop: eight runs at a time, one in each lane."""

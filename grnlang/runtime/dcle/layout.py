@@ -1,0 +1,52 @@
+"""The memory that the dCLE loop works in.
+
+Time is cut into equal cells, which all lanes cross together; within a cell each lane takes its own
+steps. A pipe carries what was sent in one cell to later ones. Amounts come in pairs: the actual
+one, noise included, and the expected one, which sets the size of the noise that it causes.
+"""
+
+from __future__ import annotations
+
+from grnlang.runtime.record import record
+
+# What `advance` returns.
+BUSY, FINISHED, LOG_FULL, FAULT, BAD_EVENT, ENDLESS_EVENTS = range(6)
+
+MOST_EVENTS_AT_ONCE = 1000
+
+# Each lag below `end`, from the last group's end (or 1), has the chance `weight`.
+# `reached` is the chance of any lag below `end`.
+GROUP = record("weight reached", "end")
+
+# Rows of a pipe: what this cell sent; a cohort that waits to be sent; the rate sent before t = 0.
+SENT, SENT_EXPECTED, COHORT, COHORT_EXPECTED, PAST_RATE = range(5)
+# Rows of its outlet, for this cell: the amount still due, whose noise was drawn when it was sent;
+# the expected rate of that; and the expected rate of arrivals whose noise is yet to be drawn.
+DUE, DUE_RATE, FRESH_RATE = range(3)
+# A pipe has four rings with a row for each cell: the running totals of what was sent, and what
+# has been placed in a particular future cell.
+TOTAL, TOTAL_EXPECTED, PLACED, PLACED_EXPECTED = range(4)
+
+# `shares_noise` says that actual amounts are carried too. `cohort_weights` are by lag from 0.
+PIPE = record(
+    "",
+    "rows outlet shares_noise groups group_count typical_lag cohort_weights cohort_lags "
+    "rings ring_length",
+)
+
+ADDRESSES = (
+    # The program: its registers, its routines, and the numbers of some of its rows
+    "registers begin_routine step_routine roughness_routine timed_routine when_routine "
+    "cohort_routine regions_routine state next_state noise cohort_noise "
+    "signals pipes generator scratch grid samples written log trackers"
+)
+
+# The rows at `signals`. FIRED is 1 + the number of the event that fired, negative if it was bad.
+CELL_END, REACHED, FAULTY, NEXT_TIMED, FIRED, HAS_COHORT, REGIONS, NEXT_OUTPUT = range(8)
+
+# Cell n begins at n * numerator / denominator. `alive` has a bit for each lane with work left.
+BLOCK = record(
+    "numerator denominator t_end",
+    "seed first_run alive cell steps culprit state_count species_count recorded_count noise_count "
+    "cohort_noise_count pipe_count has_whens points " + ADDRESSES,
+)

@@ -1,0 +1,1 @@
+"""The dRRE integrator: Radau collocation, with the kernels integrated exactly over the past."""

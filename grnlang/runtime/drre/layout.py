@@ -1,0 +1,64 @@
+"""The memory that the dRRE integrator works in.
+
+Its variables are, in order: the `carried` ones (counts, and the waits of regimes); the exposures,
+which integrate a loss rate that varies; and the channels, which integrate what is sent into a
+kernel. The last two kinds start each step at zero. A channel's input row holds its arrivals.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grnlang.runtime.drre.tableau import POINTS
+from grnlang.runtime.record import record
+
+# What `advance` returns.
+BUSY, PAUSED, SWITCHED, FULL, NEGATIVE, STUCK = range(6)
+
+# The order of a step that does not begin at a kink.
+SMOOTH = 99
+MOST_ITERATIONS = 24
+
+
+# The share of what was sent that has yet to arrive, for ages (less the shift) in [low, high).
+PANEL = np.dtype([("low", "f8"), ("high", "f8"), ("powers", "f8", POINTS)])
+
+# `mass` arrives in all. A fixed delay has no panels. `exposure` is a variable's number, or -1.
+KERNEL = record("shift mass", "panels panel_count first_channel channel_count exposure")
+
+# A variable's error may be atol + rtol * size + noise. Its slope is given less `offset`.
+VARIABLE = record("value atol rtol offset noise tolerance", "keeps_sign")
+
+# The arrivals of a channel change a variable by about `weight` each.
+FEED = record("weight", "channel variable")
+
+# A kink comes back after `lag`. The next one to do so is not before the step numbered `cursor`.
+LAG = record("lag", "cursor")
+
+# The fields of the solver that hold addresses.
+ADDRESSES = (
+    # The program: its registers, its routines, and some of its rows
+    "registers slopes_routine switches_routine watch_routine roughness_routine "
+    "inputs slopes live watched "
+    # Tables. `held` and `recorded` number rows; `flips` has each switch's last step of change.
+    "tableau variables kernels feeds lags held flips recorded peaks "
+    # The past
+    "times orders exposures sources blocks "
+    # A row for each variable, a row for each channel, and single rows
+    "increments powers residuals arrived arriving sums flat scratch "
+    "jacobian factors corrections grid samples"
+)
+
+SOLVER = record(
+    "time step pause t_end last_length factored_step second_term_weight",
+    "size carried channels kernel_count feed_count lag_count switch_count watch_count "
+    "recorded_count points written "
+    # The past has `count` steps, and room for `capacity`
+    "count capacity "
+    # The order of the kink at the start of this step and the next, and the highest to follow
+    "order next_order deepest_kink "
+    # A Jacobian's age is -1 once it is out of date. With more than `explicit_limit` steps to go,
+    # factoring it costs less than keeping the steps short.
+    "implicit explicit_limit jacobian_age iterations "
+    "settled extrapolates has_events stalls steps rejections culprit " + ADDRESSES,
+)

@@ -1,0 +1,305 @@
+"""Takes the steps of the dRRE: their lengths, their errors, switches, and the output.
+
+A switch is a comparison or a rounding in the model. It is held at one value throughout a step, so
+that the step is smooth, and the step is cut short where its live value first differs.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from grnlang.codegen.operations import TIME_ROW
+from grnlang.native.jit import compiled, exported, out_of_line
+from grnlang.native.lanes import bitmask, first_lane, spread
+from grnlang.native.memory import floats, integers, lowest_bit, records
+from grnlang.native.vectors import rows
+from grnlang.runtime.drre import layout
+from grnlang.runtime.drre import tableau as tb
+from grnlang.runtime.drre.history import close_step, solver_at, variable_at, write_sources
+from grnlang.runtime.drre.newton import solve_step
+from grnlang.runtime.drre.polynomials import horner, largest, transform
+from grnlang.runtime.programs import run, smooth_until
+
+_lag_at = records(layout.LAG)
+
+_EPSILON = 2.0**-52
+_MOST_GROWTH = 6.0
+# Steps that get nowhere are borne for a while, since a singular kernel needs some.
+_MOST_STALLS, _STALLS_PER_FLIP = 1000, 20
+# Up to this size a new Jacobian costs less than one more iteration.
+_SMALL_SYSTEM = 21
+# A watched value counts as negative below this share of its largest value so far.
+_NEGATIVE_SHARE = 1e-6
+
+
+@exported
+def advance(address: int, attempts: int) -> int:
+    s = solver_at(address, 0)
+    for _ in range(attempts):
+        if s.time >= s.pause:
+            return layout.PAUSED
+        if s.count + 1 >= s.capacity:
+            return layout.FULL
+        if not s.settled:
+            _settle(address)
+        end = _next_end(address)
+        length = end - s.time
+        floats(s.times)[s.count + 1] = end
+        _predict(s, length)
+        error = _error(s) if solve_step(address, length) else math.inf
+        if not error <= 1.0:
+            if not _shorten(s, length, error):
+                return layout.STUCK
+            continue
+        if s.watch_count and _turns_negative(address, length, end):
+            return layout.NEGATIVE
+        _lengthen(s, length, error)
+        switch = _first_switch(address, length, end) if s.switch_count else math.inf
+        _accept(address, length, min(switch, end))
+        if switch <= end:
+            s.settled = 0
+        brief = s.last_length < max(1e-13 * s.time, 1e-7 * length, 1e-100)
+        if not brief:
+            s.stalls = max(s.stalls - 1, 0)
+        elif switch <= end:
+            s.stalls += _STALLS_PER_FLIP
+        elif s.order == layout.SMOOTH:
+            s.stalls += 1
+        if s.stalls > _MOST_STALLS:
+            return layout.STUCK
+        if switch <= end and s.has_events:
+            return layout.SWITCHED
+    return layout.BUSY
+
+
+@exported
+def settle(address: int) -> int:
+    _settle(address)
+    return 0
+
+
+@exported
+def add_impulse(address: int) -> int:
+    """Adds a step of no length, in which each channel is sent the last of its increments."""
+    s = solver_at(address, 0)
+    floats(s.times)[s.count + 1] = s.time
+    integers(s.orders)[s.count] = 0
+    write_sources(address)
+    close_step(address)
+    return 0
+
+
+@out_of_line
+def _settle(address: int) -> None:
+    """Starts afresh after a jump. Switches may read each other, so each round fixes one more."""
+    s = solver_at(address, 0)
+    s.jacobian_age, s.extrapolates, s.order, s.settled = -1, 0, 0, 1
+    rows(s.registers, 8)[TIME_ROW] = s.time
+    for number in range(s.carried):
+        rows(s.inputs, 8)[number] = variable_at(s.variables, number).value
+    for _ in range(s.switch_count + 1):
+        if not _differing_lanes(s):
+            break
+        for number in range(s.switch_count):
+            held = integers(s.held)[number]
+            if floats(s.registers)[8 * held] != floats(s.live)[8 * number]:
+                integers(s.flips)[number] = s.steps
+            rows(s.registers, 8)[held] = rows(s.live, 8)[number]
+
+
+@compiled
+def _differing_lanes(s: Any) -> int:
+    run(s.registers, s.switches_routine)
+    lanes = 0
+    for number in range(s.switch_count):
+        lanes |= bitmask(rows(s.live, 8)[number] != rows(s.registers, 8)[integers(s.held)[number]])
+    return lanes
+
+
+@out_of_line
+def _next_end(address: int) -> float:
+    """Steps end at a pause, where a rate turns rough, and where a delay brings a kink back."""
+    s = solver_at(address, 0)
+    times, orders = floats(s.times), integers(s.orders)
+    orders[s.count] = s.order
+    limit, s.next_order = s.pause, layout.SMOOTH
+    for number in range(s.lag_count):
+        lag = _lag_at(s.lags, number)
+        while lag.cursor <= s.count:
+            order, echo = orders[lag.cursor], times[lag.cursor] + lag.lag
+            if order < s.deepest_kink and echo > s.time:
+                if echo < limit:
+                    limit, s.next_order = echo, order + 1
+                elif echo == limit:
+                    s.next_order = min(s.next_order, order + 1)
+                break
+            lag.cursor += 1
+    end = s.time + max(s.step, 2.0 * _EPSILON * s.time)
+    if limit - s.time < 1.05 * (end - s.time):
+        end = limit
+    for number in range(s.carried):
+        rows(s.inputs, 8)[number] = variable_at(s.variables, number).value
+    row = rows(s.registers, 8)
+    window = smooth_until(s.registers, s.roughness_routine, spread(s.time, row), spread(end, row))
+    end = first_lane(window)
+    if end < limit:
+        s.next_order = layout.SMOOTH
+    return end
+
+
+@compiled
+def _predict(s: Any, length: float) -> None:
+    """The first guess continues the last step's polynomial, where that can be trusted."""
+    places = 1.0 + rows(s.tableau, 8)[tb.NODES] * (2.0 * length / s.last_length)
+    trusted = s.extrapolates and length < 3.0 * s.last_length
+    for number in range(s.size):
+        rows(s.increments, 8)[number] = 0.0
+        if trusted:
+            guess = horner(s.powers + 64 * number, 8, places)
+            rows(s.increments, 8)[number] = guess - first_lane(guess)
+
+
+@compiled
+def _error(s: Any) -> float:
+    """The size of the highest Chebyshev terms, in units of the tolerance.
+
+    It bounds the error between the nodes as well as at them, and stiffness does not inflate it.
+    """
+    error = 0.0
+    for number in range(s.size):
+        rows(s.powers, 8)[number] = transform(s.tableau, tb.TO_POWERS, s.increments + 64 * number)
+        powers = floats(s.powers + 64 * number)
+        # The second term guards against a chance zero of the first.
+        size = max(abs(powers[7]) / 64.0, s.second_term_weight * abs(powers[6]) / 32.0)
+        size /= variable_at(s.variables, number).tolerance
+        if size > error:
+            error, s.culprit = size, number
+    return error
+
+
+@compiled
+def _shorten(s: Any, length: float, error: float) -> bool:
+    """Prepares to try again; False if there is no point."""
+    s.rejections += 1
+    repeated, s.extrapolates = not s.extrapolates, 0
+    if error < math.inf:
+        s.step = length * min(max(0.8 * error ** (-1.0 / 7.0), 0.05), 0.5 if repeated else 0.8)
+    elif s.implicit and s.jacobian_age > 0:
+        s.jacobian_age = -1
+        return True
+    else:
+        s.step = 0.3 * length
+        if (s.t_end - s.time) / length > s.explicit_limit:
+            s.implicit, s.jacobian_age = 1, -1
+    return length > 4.0 * _EPSILON * s.time and length > 1e-200
+
+
+@compiled
+def _lengthen(s: Any, length: float, error: float) -> None:
+    factor = min(0.8 * max(error, 1e-10) ** (-1.0 / 7.0), _MOST_GROWTH)
+    if not s.extrapolates and s.order != 0:
+        factor = min(factor, 1.5)
+    if s.iterations > (6 if s.implicit else 16):
+        factor, s.jacobian_age = min(factor, 2.0 if s.implicit else 1.0), -1
+        if not s.implicit and (s.t_end - s.time) / length > s.explicit_limit:
+            s.implicit = 1
+    elif s.size <= _SMALL_SYSTEM:
+        s.jacobian_age = -1
+    else:
+        s.jacobian_age += 1
+    # A step that was cut short says little about how long the next may be.
+    s.step = length * factor if length >= 0.95 * s.step else max(s.step, length * factor)
+
+
+@out_of_line
+def _look(address: int, length: float, times: Any) -> None:
+    """Sets the registers to the step's solution at eight times."""
+    s = solver_at(address, 0)
+    rows(s.registers, 8)[TIME_ROW] = times
+    places = (times - s.time) * (2.0 / length) - 1.0
+    for number in range(s.carried):
+        rows(s.inputs, 8)[number] = (
+            _increment(s, number, places) + variable_at(s.variables, number).value
+        )
+
+
+@compiled
+def _increment(s: Any, number: int, places: Any) -> Any:
+    powers = s.powers + 64 * number
+    return horner(powers, 8, places) - horner(powers, 8, spread(-1.0, places))
+
+
+@compiled
+def _evenly(s: Any, low: float, high: float, spacing: int) -> Any:
+    rows(s.scratch, 8)[0] = low + rows(s.tableau, 8)[spacing] * (high - low)
+    floats(s.scratch)[7] = high
+    return rows(s.scratch, 8)[0]
+
+
+@out_of_line
+def _turns_negative(address: int, length: float, end: float) -> bool:
+    """Looks at the nodes before any switch. The registers are left at the first fault."""
+    s = solver_at(address, 0)
+    _look(address, length, _evenly(s, s.time, end, tb.NODES))
+    differing = _differing_lanes(s)
+    valid = (differing & -differing) - 1
+    run(s.registers, s.watch_routine)
+    for number in range(s.watch_count):
+        peak = max(floats(s.peaks)[number], largest(s.watched + 64 * number))
+        floats(s.peaks)[number] = peak
+        lanes = valid & bitmask(rows(s.watched, 8)[number] < -_NEGATIVE_SHARE * peak)
+        if lanes:
+            s.culprit = 8 * number + lowest_bit(lanes)
+            return True
+    return False
+
+
+@out_of_line
+def _first_switch(address: int, length: float, end: float) -> float:
+    """The first time in the step at which a switch has another value, or infinity."""
+    s = solver_at(address, 0)
+    low, high = s.time, end
+    for attempt in range(26):
+        _look(address, length, _evenly(s, low, high, tb.EVEN_SPACING if attempt else tb.NODES))
+        lanes = _differing_lanes(s) & 254
+        if not lanes:
+            return high if attempt else math.inf
+        times, lane = floats(s.registers + 64 * TIME_ROW), lowest_bit(lanes)
+        if times[lane - 1] == low and times[lane] == high:
+            break
+        low, high = times[lane - 1], times[lane]
+    return high
+
+
+@out_of_line
+def _accept(address: int, length: float, end: float) -> None:
+    s = solver_at(address, 0)
+    grid, variables = floats(s.grid), s.variables
+    while s.written < s.points and grid[s.written] < end:
+        _look(address, length, spread(grid[s.written], rows(0, 8)))
+        for column in range(s.recorded_count):
+            value = floats(s.registers)[8 * integers(s.recorded)[column]]
+            floats(s.samples)[s.written * s.recorded_count + column] = value
+        s.written += 1
+    cut = end < floats(s.times)[s.count + 1]
+    if cut or s.switch_count:
+        # By the very arithmetic that found the switch, so that it is sure to have changed.
+        places = (_evenly(s, s.time, end, tb.NODES) - s.time) * (2.0 / length) - 1.0
+        for number in range(s.size):
+            rows(s.increments, 8)[number] = _increment(s, number, places)
+    width = s.size - s.channels - s.carried
+    for number in range(s.carried + width):
+        gain = floats(s.increments)[8 * number + 7]
+        if number < s.carried:
+            variable_at(variables, number).value += gain
+        else:
+            place = s.count * width + number - s.carried
+            floats(s.exposures)[place + width] = floats(s.exposures)[place] + gain
+    floats(s.times)[s.count + 1] = end
+    write_sources(address)
+    close_step(address)
+    s.last_length, s.time = end - s.time, end
+    s.order = layout.SMOOTH if cut else s.next_order
+    s.extrapolates = 1
+    s.steps += 1
