@@ -11,14 +11,20 @@ from grnlang.meanfield.nullspace import null_space, readable_basis
     [
         (bundled("phage"), ["O + OA2 + OB2"]),
         (bundled("toggle"), []),
-        ("species C, E, S, P\nE + S <-> C, rate 1, reverse 1\nC -> E + P, rate 1", ["C + E", "C + S + P"]),
-        ("species A, D\npair: 2 A -> D, rate 1, delay 1, consuming", ["A + 2 D + 2 (in flight: pair)"]),
+        (
+            "species C, E, S, P\nE + S <-> C, rate 1, reverse 1\nC -> E + P, rate 1",
+            ["C + E", "C + S + P"],
+        ),
+        (
+            "species A, D\npair: 2 A -> D, rate 1, delay 1, consuming",
+            ["A + 2 D + 2 (in flight: pair)"],
+        ),
         ("species A, B\nA -> B, rate 1, delay 1, nonconsuming", ["A + B"]),
         ("species A, B\nA -> B, after 1", ["A + B"]),
         ("species A, B\nA + B -> 0, rate 1", ["A - B"]),
         ("species A, B\nA -> poisson(mean = 1) * B, rate 1", []),
     ],
-)  # fmt: skip
+)
 def test_laws(text, laws):
     assert list(map(str, conservation_laws(network(text)))) == laws
 

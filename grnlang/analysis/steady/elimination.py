@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import mpmath
@@ -194,10 +195,26 @@ class _Eliminator:
         size = max(int(each).bit_length() for each in polynomial.all_coeffs())
         self.algebra.spend(polynomial.degree() ** 2 * (2 + size / 300))
         polynomial = polynomial.sqf_part()
-        roots = []
-        for low, high in polynomial.intervals(inf=0, fast=True, sqf=True):
-            while (high - low) * 10**_ROOT_DIGITS > low:
-                eps = (low or high) / 10 ** (_ROOT_DIGITS + 1)
-                low, high = polynomial.refine_root(low, high, eps=eps, fast=True)
-            roots.append(mpmath.mpf(int(low.p)) / int(low.q))
-        return roots
+        intervals = polynomial.intervals(inf=0, fast=True, sqf=True)
+        self.algebra.spend(len(intervals) * polynomial.degree() ** 2)
+        return [
+            _bisected(polynomial, *(Fraction(end.p, end.q) for end in ends)) for ends in intervals
+        ]
+
+
+def _bisected(polynomial: Any, low: Fraction, high: Fraction) -> Any:
+    """The one root between the ends. sympy's own refinement can take minutes at high degree."""
+    own, derived = (list(map(int, each.all_coeffs())) for each in (polynomial, polynomial.diff()))
+
+    def sign(coefficients: list[int], x: Fraction) -> int:
+        total, scale = 0, 1
+        for coefficient in coefficients:
+            total, scale = total * x.numerator + coefficient * scale, scale * x.denominator
+        return (total > 0) - (total < 0)
+
+    # An end may be the neighbouring root.
+    at_low = sign(own, low) or sign(derived, low)
+    while (high - low) * 10**_ROOT_DIGITS > low:
+        middle = (low + high) / 2
+        low, high = (middle, high) if sign(own, middle) == at_low else (low, middle)
+    return mpmath.mpf(high.numerator) / high.denominator

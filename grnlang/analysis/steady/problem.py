@@ -138,7 +138,11 @@ def _refuse_changes(network: Network) -> None:
     unknown = {*network.species_names, *(regime.name for regime in network.regimes)}
     for event in network.events:
         if event.kind == "when":
-            raise refuse("a 'when' event can fire at any time", event.span)
+            raise ModelError(
+                "a 'when' event can fire at any time, so the steady states depend on the path",
+                event.span,
+                f"take the event out, or {_SIMULATE}",
+            )
         for each in event.assignments:
             if each.name in conserved:
                 cause = f"this event sets '{each.name}', which changes a conserved total"
