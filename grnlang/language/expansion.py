@@ -78,8 +78,8 @@ class Expansion:
                     pending.append((operand, copies * max(1, body.copies[name]), deeper))
             else:
                 # Equations write hill(x, K, n) with x twice, and a choice as a list of pairs.
-                name = node.children[0].value if kind == "call" else None
-                copies *= 2 if name == "hill" else 1
-                depth += 2 if name == "if" else 1
+                called = node.children[0].value if kind == "call" else None
+                copies *= 2 if called == "hill" else 1
+                depth += 2 if called == "if" else 1
                 pending += [(operand, copies, depth) for operand in inner]
         return extent
