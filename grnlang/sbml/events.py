@@ -184,7 +184,7 @@ class EventImporter:
             order_matters or feeds(second, first)
         ):
             problem = "are ordered with the timed event last"
-        elif not same_trigger and second.kind == "when" and disturbs:
+        elif second.kind == "when" and disturbs and (first.kind == "at" or not persists):
             problem = "interact: one sets what the other's trigger reads"
         else:
             return

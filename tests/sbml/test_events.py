@@ -1,6 +1,7 @@
 import pytest
 from sbml_documents import Builder
 
+import grnlang
 from grnlang.errors import ModelError
 
 
@@ -60,6 +61,15 @@ def test_the_event_of_lowest_priority_has_the_last_word(sbml):
     sbml.event("time >= 5", {"A": "1"}, priority="1")
     sbml.event("time >= T", {"A": "2"}, priority="2")
     assert events(sbml) == ["at T: A = 2", "at 5: A = 1"]
+
+
+@pytest.mark.filterwarnings("ignore::grnlang.GrnWarning")
+@pytest.mark.parametrize(("initially", "expected"), [(True, [1, 2]), (False, [2, 12])])
+def test_a_trigger_that_starts_true_fires_once_and_sets_off_others(sbml, initially, expected):
+    sbml.event("A > 0", {"A": "A + 1"}, initialValue=initially)
+    sbml.event("A > 1", {"B": "B + 10"}, initialValue=False)
+    result = grnlang.parse(sbml.xml).simulate(t_end=1, seed=1)
+    assert [result[name].flat[-1] for name in "AB"] == expected
 
 
 def test_events_that_may_coincide_and_interact_are_reported(sbml):
