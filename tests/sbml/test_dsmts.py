@@ -13,7 +13,7 @@ import grnlang
 
 SUITE = Path(__file__).parents[3] / "shared" / "sbml" / "dsmts"
 RUNS = int(os.environ.get("DSMTS_RUNS", 1000))
-# The suite's range for Z is ±3 at each point. Here it must hold at all of its 3,000 points at once.
+# The suite's range for Z is ±3 at each point. Here it must hold at all of its 1,500 points at once.
 LARGEST_Z, LARGEST_Y = 4.2, 5
 HEAVY_TAILED = "00003"
 
@@ -31,7 +31,9 @@ def scores(path, runs, seed):
         assert (counts[:, ~random] == mean[~random]).all()
         errors = (counts[:, random] - mean[random]) / sd[random]
         z += list(np.sqrt(runs) * errors.mean(axis=0))
-        y += list(np.sqrt(runs / 2) * ((errors**2).mean(axis=0) - 1))
+        # The suite divides by sqrt(2), as for normal counts. The first resets of case 00033 make
+        # the true spread three times that, so it is measured.
+        y += list(np.sqrt(runs) * ((errors**2).mean(axis=0) - 1) / (errors**2).std(axis=0))
     return np.abs(z), np.abs(y)
 
 
