@@ -64,7 +64,7 @@ class Ensemble:
             return
         if not self.engine.can_stream:
             raise UsageError(f"method {method} has no events to list; every-event needs the dSSA")
-        others = {"stats": self.stats or None, "dt": dt}
+        others: dict[str, Any] = {"stats": self.stats or None, "dt": dt}
         others |= {"scheduler": placement.scheduler, "checkpoint": placement.checkpoint}
         for name, value in others.items():
             if value is not None:

@@ -32,7 +32,7 @@ def compiled(function: Function) -> Function:
 def out_of_line(function: Function) -> Function:
     """Like `compiled`, for large or rarely run functions that should stay out of hot loops."""
     function.__qualname__ = OUT_OF_LINE + function.__qualname__
-    return numba.njit(**_INTERNAL)(function)
+    return numba.njit(forceinline=False, **_INTERNAL)(function)
 
 
 def exported(function: Function) -> Function:

@@ -73,7 +73,10 @@ def shift_lanes(typing: Any, before: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         order = list(range(vector.width - 1, 2 * vector.width - 1))
-        return builder.shuffle_vector(*arguments, ir.VectorType(_I32, vector.width)(order))
+        # As integers, this is one instruction that needs no table.
+        words = (builder.bitcast(each, ir.VectorType(_I64, vector.width)) for each in arguments)
+        shifted = builder.shuffle_vector(*words, ir.VectorType(_I32, vector.width)(order))
+        return builder.bitcast(shifted, arguments[0].type)
 
     return vector(vector, vector), emit
 

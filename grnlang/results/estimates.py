@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-# `region` is 0 or 1. An attempt's duration runs from entering its region to entering the one between.
+# `region` is 0 or 1. An attempt lasts from entering its region to entering the one between.
 RESIDENCE = np.dtype(
     [
         ("run", "i8"),

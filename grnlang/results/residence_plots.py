@@ -75,7 +75,9 @@ def draw_sweep(
 
 def _is_geometric(values: Sequence[float]) -> bool:
     return (
-        min(values) > 0 and max(values) / min(values) >= 30 and np.median(values) < max(values) / 4
+        min(values) > 0
+        and max(values) / min(values) >= 30
+        and float(np.median(values)) < max(values) / 4
     )
 
 

@@ -72,5 +72,5 @@ def _text(value: float | bool | str) -> bytes:
 
 def _quoted(text: str) -> bytes:
     line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow([text, ""])
-    return line.getvalue()[:-1].encode()
+    csv.writer(line).writerow([text, ""])
+    return line.getvalue().removesuffix(",\r\n").encode()

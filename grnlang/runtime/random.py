@@ -96,11 +96,13 @@ def quick_log(x: Any) -> Any:
     shifted = to_bits(x) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
     exponent = from_bits((shifted >> 52) | _BITS_OF_2_TO_52) - (2.0**52 + 1023.0)
     mantissa = from_bits((shifted & _FRACTION) + _BITS_OF_ROOT_HALF)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    excess = mantissa - 1.0
+    s = excess / (mantissa + 1.0)
     z, k = s * s, _ATANH
     zz = z * z
     tail = k[0] + z * k[1] + zz * (k[2] + z * k[3] + zz * (k[4] + z * k[5] + zz * k[6]))
-    return exponent * _LN_2 + s * (2.0 + z * tail)
+    # 2s = excess - s * excess, and the excess is exact, so rounding touches only the small part.
+    return exponent * _LN_2 + (excess - s * (excess - z * tail))
 
 
 @compiled

@@ -96,7 +96,7 @@ class Experiment:
 
     def _identity(self, request: Mapping[str, Any]) -> dict[str, Any]:
         fixed = {name: float(value) for name, value in sorted(self.sweep.fixed.items())}
-        identity = {"model": print_network(self.network), "seed": self.seed}
+        identity: dict[str, Any] = {"model": print_network(self.network), "seed": self.seed}
         identity |= {"set": fixed, "vary": self.sweep.axes, **self._settings(request)}
         # A guard is no part of the result, and raising it is how a stopped run goes on.
         identity.pop("max_events", None)

@@ -14,12 +14,12 @@ from grnlang.engines.recipe import whole
 from grnlang.errors import GrnError, UsageError
 
 _MOST_THREADS = 1024
+# Short here, so that Ctrl-C is prompt, and long where a task must travel.
+_LOCAL_STINT_SECONDS, _REMOTE_STINT_SECONDS = 0.1, 5.0
 
 
 @dataclass(frozen=True)
 class Pool:
-    """A stint is short here, so that Ctrl-C is prompt, and long where a task must travel."""
-
     executor: Executor
     size: Callable[[], int]
     stint_seconds: float
@@ -34,7 +34,7 @@ def open_pool(workers: int | None, scheduler: Any) -> Iterator[Pool]:
         )
         threads = ThreadPoolExecutor(size, "grnlang")
         try:
-            yield Pool(threads, lambda: size, 0.1, is_local=True)
+            yield Pool(threads, lambda: size, _LOCAL_STINT_SECONDS, is_local=True)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
         return
@@ -46,7 +46,7 @@ def open_pool(workers: int | None, scheduler: Any) -> Iterator[Pool]:
             feedback.notice("waiting for the cluster's first worker")
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)
-        yield Pool(executor, lambda: _threads_of(client), 5.0, is_local=False)
+        yield Pool(executor, lambda: _threads_of(client), _REMOTE_STINT_SECONDS, is_local=False)
 
 
 def _available_cores() -> int:

@@ -40,9 +40,11 @@ class Task(ABC):
         engine = self._engine or engine_elsewhere(self.recipe)
         try:
             simulation = self._simulation or self._resume(engine)
-            while not simulation.finished and time.perf_counter() - began < seconds:
+            while not simulation.finished:
                 simulation.advance()
                 self.progress = self._after_slice(engine, simulation)
+                if time.perf_counter() - began >= seconds:
+                    break
             if simulation.finished:
                 tallies = {name: np.array(count) for name, count in simulation.tallies().items()}
                 self.arrays = self._result(engine, simulation) | tallies

@@ -52,11 +52,9 @@ class Formulas:
 
     def unsureness(self, condition: Expr, purpose: str) -> int:
         """1 if the condition may change within the lane's window of time."""
+        code = "where(intervals.may_vary({}), 1.0, 0.0)"
         return self._add(
-            lambda printer: (
-                f"where(intervals.may_vary({IntervalPrinter(printer, 'window')(condition)}), 1.0, 0.0)"
-            ),
-            purpose,
+            lambda point: code.format(IntervalPrinter(point, "window")(condition)), purpose
         )
 
     def _add(self, write: Callable[[Printer], str], purpose: str) -> int:

@@ -16,13 +16,14 @@ from grnlang.native.buffers import ROW_LANES
 
 _RUNTIME = """\
 from grnlang.native.buffers import ROW_LANES
-from grnlang.native.lanes import lesser
+from grnlang.native.lanes import from_bits, lesser
 from grnlang.runtime.dssa.layout import ALARM, NOTHING, ROW
 from grnlang.runtime.dssa.step import look_ahead, propose, race, sweeper, thin"""
 
 _RESERVED = [
     "ROW_LANES",
     "lesser",
+    "from_bits",
     "ALARM",
     "NOTHING",
     "ROW",
@@ -101,7 +102,7 @@ class _StepWriter:
         self._completions(heads)
         self._section("What the runtime must know")
         self.lines += [f"lanes[{row}] = {name}" for name, row in self.changed.items()]
-        self._add("lanes[ROW.fired] = fired")
+        self._add("lanes[ROW.fired] = from_bits(fired)")
         self._flags()
         self._add("return starts, completes, flagged")
         lines = ["t = lanes[ROW.time]", *self.loads, *self.lines]
@@ -183,8 +184,8 @@ class _StepWriter:
             if row["change"] < 0:
                 self._update(fires, channel.start.counts)
             if row["change"] >= 0 or row["routes"]:
-                self._add(f"fired = where({fires}, {index}.0, fired)")
-        self._add("starts = fired >= 0.0")
+                self._add(f"fired = where({fires}, {index}, fired)")
+        self._add("starts = fired >= 0")
 
     def _completions(self, heads: list[str]) -> None:
         waiting = "completes"
@@ -192,7 +193,7 @@ class _StepWriter:
             self._section(f"Completion of '{queue.label}'")
             ends = self.names.fresh(f"ends {queue.label}")
             self._add(f"{ends} = {waiting} & ({head} == due)")
-            self._add(f"fired = where({ends}, {len(self.plan.channels) + index}.0, fired)")
+            self._add(f"fired = where({ends}, {index}, fired)")
             if index < len(heads) - 1 or self.plan.alarms:
                 earlier, waiting = waiting, self.names.fresh("waiting")
                 self._add(f"{waiting} = {earlier} & ~{ends}")

@@ -81,20 +81,23 @@ def _bad_propensity(channels: list[Channel], state: Values) -> SimulationError:
         if not 0 <= value < math.inf:
             found = f"negative ({value:.6g})" if value < 0 else f"not finite ({value})"
             return SimulationError(
-                f"the propensity of {channel.subject} is {found} {_where(channel.propensity, state)}",
+                _describe_propensity(channel, found, state),
                 channel.span,
                 "if it should stop at zero, write max(0, ...)"
                 if value < 0
-                else "look for a division by zero, the root or log of a negative number, or overflow",
+                else "look for a division by zero, an overflow, or a root or log below zero",
             )
-    # Either the sum overflowed, or the compiled code rounded to just below zero where numpy did not.
+    # The sum overflowed, or the compiled code rounded to just below zero where numpy did not.
     overflowed = math.isinf(sum(values))
     suspects = [each for each in channels if not each.is_safe] or channels
     lowest = min(suspects, key=lambda each: float(evaluate(each.propensity, state)))
     channel = busiest(channels, state) if overflowed else lowest
     found = "too large" if overflowed else "negative or not finite"
-    message = f"the propensity of {channel.subject} is {found} {_where(channel.propensity, state)}"
-    return SimulationError(message, channel.span)
+    return SimulationError(_describe_propensity(channel, found, state), channel.span)
+
+
+def _describe_propensity(channel: Channel, found: str, state: Values) -> str:
+    return f"the propensity of {channel.subject} is {found} {_where(channel.propensity, state)}"
 
 
 def _kernel_error(channel: Channel, state: Values) -> SimulationError | None:

@@ -14,12 +14,14 @@ from grnlang.engines.base import Arrays
 from grnlang.engines.dssa import faults
 from grnlang.engines.dssa.chains import regime_row
 from grnlang.ir.expressions import Expr, Values, evaluate
+from grnlang.ir.reactions import Change
 from grnlang.runtime.dssa import layout
 
 _RECORDS = {
     "formulas": layout.FORMULA,
     "channels": layout.CHANNEL,
     "routes": layout.ROUTE,
+    "shortcuts": layout.SHORTCUT,
     "pool_kinds": layout.POOL_KIND,
     "queue_kinds": layout.QUEUE_KIND,
     "changes": layout.CHANGE,
@@ -45,6 +47,7 @@ def bound_tables(plan: Plan, values: Values) -> Arrays:
     rows["queue_kinds"] = [
         row | {"structure": each} for row, each in zip(rows["queue_kinds"], structures, strict=True)
     ]
+    rows["shortcuts"] = [_shortcut(plan, channel, rows) for channel in rows["channels"]]
     alarms = zip(rows["timed_events"], plan.alarms, strict=True)
     timed = [row | {"time": _number(event.trigger, values)} for row, event in alarms]
     rows["timed_events"] = sorted(timed, key=lambda row: row["time"])
@@ -88,10 +91,18 @@ def _sampler(
     return row
 
 
+def _shortcut(plan: Plan, channel: Row, rows: dict[str, list[Any]]) -> Row:
+    if plan.uses_tables or channel["routes"] != 1 or channel["regimes"] or channel["change"] >= 0:
+        return {}
+    route = rows["routes"][channel["first_route"]]
+    head = rows["queue_kinds"][route["queue"]]["head"]
+    return {} if "is_computed" in route else route | {"exists": True, "head": head}
+
+
 def _queue_structures(plan: Plan, routes: list[Row]) -> list[int]:
     varying = {row["queue"] for row in routes if "is_computed" in row or row["pool"] >= 0}
     # Clocks that can be stopped are picked by their place in a heap, whatever its size.
-    changes = [(None, channel.start) for channel in plan.channels]
+    changes: list[tuple[str | None, Change]] = [(None, channel.start) for channel in plan.channels]
     changes += [(queue.aging, queue.change) for queue in plan.queues]
     stopped = {
         name for own, change in changes for name, n in change.counts if n < 0 and name != own

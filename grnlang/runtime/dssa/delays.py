@@ -64,12 +64,17 @@ def _computed_delay(engine: Any, lane: Any, route: Any) -> float:
 
 
 @compiled
-def draw_delay(engine: Any, lane: Any, route: Any) -> float:
-    if route.is_computed:
-        return _computed_delay(engine, lane, route)
+def uncomputed_delay(engine: Any, lane: Any, route: Any) -> float:
     if route.pool == NO_POOL:
         return route.offset
     return route.offset + route.scale * pooled(engine, lane, route.pool)
+
+
+@compiled
+def draw_delay(engine: Any, lane: Any, route: Any) -> float:
+    if route.is_computed:
+        return _computed_delay(engine, lane, route)
+    return uncomputed_delay(engine, lane, route)
 
 
 @compiled
@@ -79,15 +84,14 @@ def set_head(engine: Any, lane: Any, index: int, due: float) -> None:
         set_due(engine, index, due)
 
 
-@compiled
+@out_of_line
 def enqueue(engine: Any, lane: Any, route: Any, due: float) -> None:
     index = route.queue
     queue = queue_at(engine.queues, lane.first_queue + index)
-    if queue.size >= LONGEST_QUEUE:
-        fail(engine, lane, QUEUE_TOO_LONG, route.channel, lane.time)
-    elif queue.size == queue.capacity and not queues.grow(engine, queue):
-        fail(engine, lane, OUT_OF_MEMORY, route.channel, lane.time)
+    if queue.size == queue.capacity and not queues.grow(engine, queue):
+        fault = QUEUE_TOO_LONG if queue.size == LONGEST_QUEUE else OUT_OF_MEMORY
+        fail(engine, lane, fault, route.channel, lane.time)
     else:
         kind = queue_kind_at(engine.queue_kinds, index)
-        queues.push(engine, queue, kind, due)
+        queues.push(engine, queue, kind.span, due)
         set_head(engine, lane, index, lesser(due, slots(lane)[kind.head]))

@@ -15,7 +15,7 @@ import numpy as np
 from grnlang.native.buffers import ROW_BYTES, ROW_LANES
 
 LARGEST_COUNT = 2.0**53
-LONGEST_QUEUE = 10**7
+LONGEST_QUEUE = 2**24
 LONGEST_CASCADE = 1000
 
 
@@ -30,7 +30,6 @@ _LANE_FLOATS = (
     "pick",  # and its uniform one
     "stop",  # the next report time; a step that would pass it is held back
     "next",  # the time of the step that was last tried
-    "fired",  # a channel's number, a queue's after those, or one of the codes below
     "steps",
     "misses",  # steps at which thinning let nothing happen
     "dropped",
@@ -47,6 +46,7 @@ _LANE_FLOATS = (
     "generator_3",
 )
 _LANE_INTEGERS = (
+    "fired",  # the channel that started, the queue that completed, or one of the codes below
     "seat",  # which queues, pools and tracker are its own
     "first_queue",
     "first_pool",
@@ -56,7 +56,7 @@ _LANE_INTEGERS = (
     "near_limit",
 )
 _LANE_FIELDS = _LANE_FLOATS + _LANE_INTEGERS
-ROW: Any = namedtuple("ROW", _LANE_FIELDS)(*range(len(_LANE_FIELDS)))  # type: ignore[misc]
+ROW: Any = namedtuple("ROW", _LANE_FIELDS)(*range(len(_LANE_FIELDS)))
 FIRST_SLOT = len(_LANE_FIELDS) * ROW_LANES
 LANE = np.dtype(
     {
@@ -66,7 +66,7 @@ LANE = np.dtype(
     }
 )
 
-NOTHING, ALARM, HELD, BROKEN = -1.0, -2.0, -3.0, -4.0
+NOTHING, ALARM, HELD, BROKEN = -1, -2, -3, -4
 
 # One generated function serves all formulas of a shape; `operands` is where its slots are listed.
 FORMULA = _record("shape operands")
@@ -80,6 +80,9 @@ ROUTE = _record(
     "queue pool weight regime is_computed delay guard shape rejects channel", "state offset scale"
 )
 NO_POOL, OWN_SHAPE = -1, -2
+
+# For each channel, all that a start needs if it only sends one uncomputed route to its queue.
+SHORTCUT = _record("exists queue pool head", "offset scale")
 
 UNIFORM, NORMAL, GAMMA = range(3)
 POOL_SIZE = 4 * ROW_LANES
@@ -131,6 +134,7 @@ TABLES = [
     "operands",
     "channels",
     "routes",
+    "shortcuts",
     "channel_regimes",
     "pool_kinds",
     "queue_kinds",

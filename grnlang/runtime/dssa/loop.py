@@ -4,22 +4,37 @@ from __future__ import annotations
 
 from typing import Any
 
-from grnlang.native.jit import compiled, exported
+from grnlang.native.jit import compiled, exported, out_of_line
+from grnlang.native.lanes import lesser
 from grnlang.native.memory import call_int, highest_bit, lowest_bit
 from grnlang.runtime.dssa import queues
-from grnlang.runtime.dssa.access import channel_at, engine_at, lane_at, queue_at, queue_kind_at
+from grnlang.runtime.dssa.access import (
+    channel_at,
+    engine_at,
+    lane_at,
+    queue_at,
+    queue_kind_at,
+    shortcut_at,
+    slots,
+)
 from grnlang.runtime.dssa.changes import apply_change
-from grnlang.runtime.dssa.delays import choose_route, draw_delay, enqueue, set_head
+from grnlang.runtime.dssa.delays import (
+    choose_route,
+    draw_delay,
+    enqueue,
+    set_head,
+    uncomputed_delay,
+)
 from grnlang.runtime.dssa.layout import VISITS
 from grnlang.runtime.dssa.runs import attend, begin_run, check_counts
 from grnlang.runtime.dssa.tables import table_sweep
 from grnlang.runtime.visits import log_at
 
 
-@compiled
+@out_of_line
 def _start(engine: Any, lane: Any) -> bool:
     """Returns whether it changed the state, which the step has then not seen."""
-    channel = channel_at(engine.channels, int(lane.fired))
+    channel = channel_at(engine.channels, lane.fired)
     if channel.routes:
         route = choose_route(engine, lane, channel)
         enqueue(engine, lane, route, lane.time + draw_delay(engine, lane, route))
@@ -30,15 +45,37 @@ def _start(engine: Any, lane: Any) -> bool:
 
 
 @compiled
-def _complete(engine: Any, lane: Any) -> bool:
-    index = int(lane.fired) - engine.channels_count
-    queue = queue_at(engine.queues, lane.first_queue + index)
-    set_head(engine, lane, index, queues.pop(engine, queue))
-    change = queue_kind_at(engine.queue_kinds, index).change
-    if change < 0:
-        return False
-    apply_change(engine, lane, change)
-    return True
+def _start_all(engine: Any, started: int) -> int:
+    """Returns the mask of the lanes whose state it changed."""
+    changed = 0
+    while started:
+        lane = lane_at(engine, lowest_bit(started))
+        shortcut = shortcut_at(engine.shortcuts, lane.fired)
+        queue = queue_at(engine.queues, lane.first_queue + shortcut.queue)
+        if shortcut.exists and queue.size < queue.capacity:
+            due = lane.time + uncomputed_delay(engine, lane, shortcut)
+            slots(lane)[shortcut.head] = lesser(due, slots(lane)[shortcut.head])
+            queues.push(engine, queue, queue_kind_at(engine.queue_kinds, shortcut.queue).span, due)
+        elif _start(engine, lane):
+            changed |= started & -started
+        started &= started - 1
+    return changed
+
+
+@compiled
+def _complete_all(engine: Any, completed: int) -> int:
+    changed = 0
+    while completed:
+        lane = lane_at(engine, lowest_bit(completed))
+        index = lane.fired
+        change = queue_kind_at(engine.queue_kinds, index).change
+        queue = queue_at(engine.queues, lane.first_queue + index)
+        set_head(engine, lane, index, queues.pop(engine, queue))
+        if change >= 0:
+            apply_change(engine, lane, change)
+            changed |= completed & -completed
+        completed &= completed - 1
+    return changed
 
 
 @compiled
@@ -58,21 +95,15 @@ def advance(address: int) -> int:
         begin_run(engine, lane_at(engine, engine.live - 1))
     for index in range(engine.live):
         check_counts(engine, lane_at(engine, index))
+    queues.set_spans(engine)
     while engine.budget > 0 and engine.live and not engine.fault:
         engine.active = min(engine.live, engine.most_lanes)
         if engine.uses_tables:
             table_sweep(engine)
         else:
             call_int(engine.sweep, (address,))
-        started, completed, flagged = engine.started, engine.completed, engine.flagged
-        while started:
-            if _start(engine, lane_at(engine, lowest_bit(started))) and engine.is_watched:
-                flagged |= started & -started
-            started &= started - 1
-        while completed:
-            if _complete(engine, lane_at(engine, lowest_bit(completed))) and engine.is_watched:
-                flagged |= completed & -completed
-            completed &= completed - 1
+        changed = _start_all(engine, engine.started) | _complete_all(engine, engine.completed)
+        flagged = engine.flagged | (changed if engine.is_watched else 0)
         if flagged:
             while flagged and not engine.fault:
                 attend(engine, highest_bit(flagged))

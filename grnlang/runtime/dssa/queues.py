@@ -12,9 +12,10 @@ from typing import Any
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.lanes import greater, lesser, shift_lanes, spread, where
-from grnlang.native.memory import call_int, floats
+from grnlang.native.memory import call_int, floats, highest_bit
 from grnlang.native.vectors import rows
-from grnlang.runtime.dssa.layout import HEAP, RING, SORTED
+from grnlang.runtime.dssa.access import lane_at, queue_at, queue_kind_at
+from grnlang.runtime.dssa.layout import HEAP, LONGEST_QUEUE, RING, SORTED
 
 # An odd number of rows, so that the arrays of neighbouring lanes do not fight for cache sets.
 _SORTED_CAPACITY = 33 * ROW_LANES
@@ -34,10 +35,16 @@ def _heap(engine: Any, queue: Any) -> Any:
 
 @out_of_line
 def grow(engine: Any, queue: Any) -> bool:
-    """Moves a full queue to a larger place. Returns whether there was memory for it."""
+    """Moves a full queue to a larger place. Returns whether it may and could."""
+    if queue.size == LONGEST_QUEUE:
+        return False
     was_sorted = queue.structure == SORTED and queue.size > 0
     structure = HEAP if was_sorted else queue.structure
-    capacity = _SORTED_CAPACITY if structure == SORTED else max(_FIRST_CAPACITY, 2 * queue.size)
+    capacity = (
+        _SORTED_CAPACITY
+        if structure == SORTED
+        else max(_FIRST_CAPACITY, 2 << highest_bit(queue.size | 1))
+    )
     base, end = engine.arena_used, engine.arena_used + capacity + ROW_LANES * (structure != SORTED)
     if end > engine.arena_size and not call_int(engine.enlarge_arena, (end,)):
         return False
@@ -54,6 +61,17 @@ def grow(engine: Any, queue: Any) -> bool:
     return True
 
 
+@out_of_line
+def set_spans(engine: Any) -> None:
+    """Lets all lanes cover the same rows of a sorted queue: a loop of one length is predicted."""
+    for index in range(engine.queue_kinds_count):
+        span = 0
+        for seat in range(engine.live):
+            queue = queue_at(engine.queues, lane_at(engine, seat).first_queue + index)
+            span = max(span, (queue.size + ROW_LANES - 1) >> 3 if queue.structure == SORTED else 0)
+        queue_kind_at(engine.queue_kinds, index).span = span
+
+
 @compiled
 def clear(engine: Any, queue: Any) -> None:
     if queue.structure != RING:
@@ -64,19 +82,16 @@ def clear(engine: Any, queue: Any) -> None:
 
 
 @compiled
-def push(engine: Any, queue: Any, kind: Any, due: float) -> None:
-    """The queue must have room."""
+def push(engine: Any, queue: Any, span: int, due: float) -> None:
+    """The queue must have room. `span` rows are covered even if fewer would do."""
     size = queue.size
     queue.size = size + 1
     if queue.structure == RING:
         _times(engine, queue)[(queue.first + size) & (queue.capacity - 1)] = due
     elif queue.structure == SORTED:
-        # All lanes cover the longest length so far: a loop of one length is predicted.
-        if size >= kind.span * ROW_LANES:
-            kind.span = size // ROW_LANES + 1
         times = rows(engine.arena + 8 * queue.base, ROW_LANES)
         before = spread(inf, times)
-        for row in range(kind.span):
+        for row in range(max(span, (size >> 3) + 1)):
             old = times[row]
             times[row] = lesser(shift_lanes(before, old), greater(old, due))
             before = old

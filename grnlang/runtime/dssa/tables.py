@@ -51,7 +51,7 @@ def table_sweep(engine: Any) -> None:
     if first_lane(pick) < floats(engine.rate_tree)[1]:
         lane.fired, engine.started = find_channel(engine, first_lane(pick)), 1
     elif first_lane(completes) and earliest <= lane.alarm:
-        lane.fired, engine.completed = engine.channels_count + find_queue(engine), 1
+        lane.fired, engine.completed = find_queue(engine), 1
     elif first_lane(completes):
         lane.fired = ALARM
     engine.flagged = lane.fired < NOTHING or lane.alert != 0.0 or engine.is_watched != 0

@@ -7,7 +7,7 @@ from typing import Any
 
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled, out_of_line
-from grnlang.native.lanes import exp, first_lane, floor, log1p, spread, sqrt, where
+from grnlang.native.lanes import exp, first_lane, floor, log1p, spread, sqrt, to_bits, where
 from grnlang.native.memory import floats, integers
 from grnlang.native.vectors import rows
 from grnlang.runtime.dssa.access import generator_of, pool_kind_at
@@ -30,7 +30,7 @@ def _gamma_candidate(generator: Any, normal: Any, shape: float) -> Any:
     return where(accepted, cube * (d / shape), _REJECTED)
 
 
-@out_of_line
+@compiled
 def _fill(address: int, pool: int, size: int, variate: int, shape: float) -> None:
     generator, variates = rows(address, ROW_LANES), rows(pool, ROW_LANES)
     for row in range(size // ROW_LANES):
@@ -47,31 +47,39 @@ def _fill(address: int, pool: int, size: int, variate: int, shape: float) -> Non
                 variates[row] = _gamma_candidate(generator, variates[row], max(shape, 1e-300))
 
 
+@out_of_line
+def _refill(engine: Any, lane: Any, pool: int, size: int, variate: int, shape: float) -> int:
+    """Returns how many variates the pool then holds, which is at least one."""
+    kept = 0
+    while kept == 0:
+        _fill(generator_of(engine, lane), pool, size, variate, shape)
+        if variate != GAMMA:
+            return size
+        for index in range(size):
+            candidate = integers(pool)[index]
+            integers(pool)[kept] = candidate
+            kept += candidate != to_bits(_REJECTED)
+    return kept
+
+
 @compiled
 def pooled(engine: Any, lane: Any, index: int) -> float:
     """The next variate of a pool. Pool 0 is uniform."""
     pool = engine.pools + (lane.first_pool + index) * POOL_BYTES
-    while True:
-        left = integers(pool)[POOL_SIZE]
-        if left == 0:
-            kind = pool_kind_at(engine.pool_kinds, index)
-            _fill(generator_of(engine, lane), pool, POOL_SIZE, kind.variate, kind.shape)
-            left = POOL_SIZE
-        integers(pool)[POOL_SIZE] = left - 1
-        variate = floats(pool)[left - 1]
-        if variate != _REJECTED:
-            return variate
+    left = integers(pool)[POOL_SIZE]
+    if left == 0:
+        kind = pool_kind_at(engine.pool_kinds, index)
+        left = _refill(engine, lane, pool, POOL_SIZE, kind.variate, kind.shape)
+    integers(pool)[POOL_SIZE] = left - 1
+    return floats(pool)[left - 1]
 
 
 @out_of_line
 def gamma_variate(engine: Any, lane: Any, shape: float) -> float:
     """One gamma variate of mean 1, for a shape that differs from draw to draw."""
     scratch = engine.pools + (lane.first_pool + engine.pool_kinds_count) * POOL_BYTES
-    while True:
-        _fill(generator_of(engine, lane), scratch, 2 * ROW_LANES, GAMMA, shape)
-        for index in range(2 * ROW_LANES):
-            if floats(scratch)[index] != _REJECTED:
-                return floats(scratch)[index]
+    _refill(engine, lane, scratch, 2 * ROW_LANES, GAMMA, shape)
+    return floats(scratch)[0]
 
 
 @compiled

@@ -1,0 +1,67 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from grnlang.native import cache, library
+
+SCRIPT = """
+import sys
+from grnlang.native.library import load_source
+source = "from grnlang.native.jit import exported\\n@exported\\ndef f(x: int) -> int: return 2 * x"
+print(load_source(source)["f"](21), "numba" in sys.modules)
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRNLANG_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def test_concurrent_processes_compile_once_and_the_others_never_import_numba(folder):
+    command = [sys.executable, "-c", SCRIPT]
+    processes = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    answers = sorted(process.communicate()[0].strip() for process in processes)
+    assert answers == ["42 False", "42 False", "42 True"]
+
+
+@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-1], lambda b: b[:-1] + b"!"])
+def test_a_damaged_entry_is_made_again(folder, damage):
+    assert cache.fetch("key", lambda: b"first") == b"first"
+    assert cache.fetch("key", lambda: b"unused") == b"first"
+    entry = folder / "key.code"
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert cache.fetch("key", lambda: b"second") == b"second"
+    assert cache.fetch("key", lambda: b"unused") == b"second"
+
+
+def test_a_process_killed_while_compiling_blocks_nobody(folder):
+    script = "import os; from grnlang.native import cache; cache.fetch('key', lambda: os._exit(9))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert cache.fetch("key", lambda: b"code") == b"code"
+
+
+def test_a_folder_that_cannot_be_made_only_costs_time(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GRNLANG_CACHE_DIR", os.fspath(tmp_path / "file" / "cache"))
+    assert cache.fetch("key", lambda: b"code") == b"code"
+
+
+def test_the_oldest_entries_make_room(folder, monkeypatch):
+    monkeypatch.setattr(cache, "_MOST_ENTRIES", 8)
+    for number in range(30):
+        cache.fetch(f"key{number}", lambda: b"code")
+    assert len(list(folder.glob("*.code"))) <= 8
+
+
+def test_the_key_covers_what_the_code_imports_and_the_processor(monkeypatch):
+    source = "from grnlang.runtime.dssa.step import race\n"
+    before, text_of = library._key(source), library._text_of
+    monkeypatch.setattr(
+        library, "_text_of", lambda name: text_of(name) + "#" * (name == "runtime.random")
+    )
+    edited = library._key(source)
+    monkeypatch.setattr(library, "_processor", lambda: ("another", ""))
+    assert len({before, edited, library._key(source)}) == 3

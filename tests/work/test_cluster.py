@@ -1,0 +1,68 @@
+import os
+import signal
+import threading
+import time
+
+import pytest
+from checks import MODELS, bundled, grnc
+
+import grnlang
+
+distributed = pytest.importorskip("distributed")
+
+OPTIONS = {"transitions": 600, "params": {"tau": 1}, "vary": {"cv": [0, 0.5]}, "seed": 3}
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_gives_the_local_result_although_a_worker_dies(client, monkeypatch):
+    model, killed = bundled("toggle"), threading.Event()
+    processes = client.run(os.getpid)
+    local = model.residence_times(**OPTIONS)
+    monkeypatch.setattr("grnlang.work.pools._REMOTE_STINT_SECONDS", 0.05)
+
+    def kill_a_busy_worker():
+        while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
+            time.sleep(0.01)
+        os.kill(processes[busy[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
+        killed.set()
+
+    threading.Thread(target=kill_a_busy_worker, daemon=True).start()
+    remote = model.residence_times(scheduler=client, **OPTIONS)
+    assert killed.is_set()
+    assert remote.samples.equals(local.samples)
+
+
+def test_the_command_takes_an_address(client):
+    command = [
+        "simulate",
+        MODELS / "phage.grn",
+        "--runs",
+        70,
+        "--t-end",
+        50,
+        "--stats",
+        "--seed",
+        1,
+    ]
+    assert (
+        grnc(*command, "--scheduler", client.scheduler.address).stdout
+        == grnc(*command).stdout
+        != ""
+    )
+
+
+def test_a_workers_error_points_into_the_model(client):
+    model = grnlang.parse("species X\n0 -> X, propensity 2.5 - X", "m.grn")
+    with pytest.raises(grnlang.SimulationError, match=r"m.grn:2.*negative"):
+        model.simulate(t_end=100, runs=4, scheduler=client)
