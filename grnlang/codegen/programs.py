@@ -145,7 +145,7 @@ class Program:
         return self._constants[text]
 
     def routine(self, name: str, stores: Stores, keep: Iterable[Row] = ()) -> NDArray[Any]:
-        """Instructions that compute every value and the rows to `keep`, and then store the values."""
+        """Instructions that compute the values and the rows to `keep`, then store the values."""
         targets = {target for target, _ in stores}
         sources = [self.as_row(value) for _, value in stores]
         sources = [apply(op.COPY, each) if each in targets else each for each in sources]

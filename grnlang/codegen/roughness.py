@@ -46,14 +46,16 @@ _EXP_RANGE, _TANH_RANGE, _LOG_RANGE = 30.0, 12.0, 100.0
 def roughness(
     program: Program, names: Mapping[str, Value], expressions: Iterable[Expr], stride: float
 ) -> Stores:
-    """Sets `program.rough`, if an expression reads `t`.
+    """Sets `program.rough` to 1 or more for a jump or a corner, else to 1/2 for a steep change.
 
     `stride` is the most that a smooth window may hold, in radians or factors of e.
     """
     finder = _Finder(program, names, stride)
     for each in expressions:
         finder.bounds(each)
-    return [(program.rough, total(finder.signs))] if finder.signs else []
+    if not finder.breaks and not finder.bends:
+        return []
+    return [(program.rough, total(finder.breaks) + 0.5 * maximum(0.0, *finder.bends))]
 
 
 class _Finder:
@@ -64,7 +66,8 @@ class _Finder:
         times = program.time, inside, program.until
         self.samples = [Lowering({**names, "t": time}) for time in times]
         self.stride = stride
-        self.signs: list[Value] = []
+        self.breaks: list[Value] = []
+        self.bends: list[Value] = []
         self._done: dict[Expr, Bounds] = {TIME: (program.time, program.until)}
 
     def bounds(self, part: Expr) -> Bounds:
@@ -114,9 +117,9 @@ class _Finder:
             low, high = maximum(low, 0.0), maximum(high, 0.0)
         first, last = apply(FUNCTIONS[function], low), apply(FUNCTIONS[function], high)
         if function is ir.Floor:
-            self.signs.append(compare("<", first, last))
+            self.breaks.append(compare("<", first, last))
         elif function is ir.Abs:
-            self.signs.append(compare("<", low, 0.0) * compare("<", 0.0, high))
+            self.breaks.append(compare("<", low, 0.0) * compare("<", 0.0, high))
             return _hull(first, last)
         elif function in (ir.Exp, ir.Tanh):
             self._limit_width(low, high, _EXP_RANGE if function is ir.Exp else _TANH_RANGE)
@@ -135,7 +138,7 @@ class _Finder:
         low, high = _hull(*(power(b, e) for b in (*base, nearest_zero) for e in exponent))
         if exponent[0] is exponent[1]:
             size = maximum(1.0, high, 0.0 - low)
-            self.signs.append(compare("<", -math.expm1(-self.stride) * size, high - low))
+            self.bends.append(compare("<", -math.expm1(-self.stride) * size, high - low))
             self._limit_factor(base, maximum(0.0 - exponent[0], 0.0))
         else:
             self._limit_width(apply(op.LOG, low), apply(op.LOG, high), _EXP_RANGE)
@@ -143,11 +146,11 @@ class _Finder:
 
     def _mod(self, number: Bounds, divisor: Bounds) -> Bounds:
         first, last = _hull(*(whole_quotient(n, d) for n in number for d in divisor))
-        self.signs.append(compare("<", first, last))
+        self.breaks.append(compare("<", first, last))
         return _hull(*(apply(op.MOD, n, d) for n in number for d in divisor))
 
     def _limit_width(self, low: Value, high: Value, reach: float) -> None:
-        self.signs.append(compare("<", self.stride, minimum(high, reach) - maximum(low, -reach)))
+        self.bends.append(compare("<", self.stride, minimum(high, reach) - maximum(low, -reach)))
 
     def _limit_factor(self, divisor: Bounds, exponent: Value) -> None:
         """A divisor that comes close to zero makes a spike."""
@@ -170,7 +173,7 @@ class _Finder:
         # Two sides that move as one never cross, though their bounds always overlap.
         alike = minimum(*(compare("==", at(left), at(right)) for at in self.samples))
         defined = compare("<=", left_low, left_high) * compare("<=", right_low, right_high)
-        self.signs.append(unsure * (1.0 - alike) * defined)
+        self.breaks.append(unsure * (1.0 - alike) * defined)
 
 
 def whole_quotient(number: Value, divisor: Value) -> Value:

@@ -75,7 +75,7 @@ def run(registers: int, routine: int) -> None:
 
 @compiled
 def smooth_until(registers: int, roughness: int, start: Any, end: Any) -> Any:
-    """For each lane, the first time after `start` at which the window is rough, or else `end`."""
+    """For each lane, how far towards `end` the window from `start` stays smooth."""
     if _instruction_at(roughness, 0).operation == 0:
         return end
     row = rows(registers, 8)
@@ -86,6 +86,9 @@ def smooth_until(registers: int, roughness: int, start: Any, end: Any) -> Any:
         run(registers, roughness)
         rough = (row[op.ROUGH_ROW] > 0.0) & (trial > low)
         low, high = where(rough, low, trial), where(rough, trial, high)
+        # Only a jump or a corner needs to be placed exactly.
+        near = rough & (row[op.ROUGH_ROW] < 1.0) & (high - low < 0.2 * (low - start))
+        high = where(near, low, high)
         trial = 0.5 * (low + high)
         if not bitmask((trial > low) & (trial < high)):
             break

@@ -35,7 +35,7 @@ def bad_assignment(
 
 def endless_events(event: Event, time: float) -> SimulationError:
     return SimulationError(
-        f"at t = {time:.8g}, events have fired over {MOST_EVENTS_AT_ONCE} times without time passing",
+        f"at t = {time:.8g}, events fire over {MOST_EVENTS_AT_ONCE} times without time passing",
         event.span,
         "they trigger each other in a circle",
     )

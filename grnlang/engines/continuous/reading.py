@@ -81,12 +81,13 @@ class Reading:
 
     def margin(self, check: Requirement) -> Expr:
         """Negative exactly where the requirement fails."""
+        if check.rule == "zero or more":
+            return self.rooted(only_in(check.states, check.value))
         low, high = check.bounds
         met = sympy.And(
             *(sympy.Le(*pair, evaluate=False) for pair in ((low, check.value), (check.value, high)))
         )
-        margin = check.value if check.rule == "zero or more" else ir.If(met, 0, -1)
-        return self.rooted(only_in(check.states, margin))
+        return self.rooted(only_in(check.states, ir.If(met, 0, -1)))
 
     def rooted(self, part: Expr, inside: bool = False) -> Expr:
         """Under a root or a logarithm, a count that has been rounded below zero reads as zero."""

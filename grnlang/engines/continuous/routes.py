@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
 import sympy
 
 from grnlang.engines.continuous.survival import Clock, Delay
@@ -37,8 +38,8 @@ def changing_names(network: Network) -> frozenset[str]:
     return network.varying_names - (set(network.species_names) - changed)
 
 
-def indicator(states: Iterator[tuple[str, float]] | tuple[tuple[str, float], ...]) -> Expr:
-    """1 while each name has its value, and 0 otherwise."""
+def indicator(states: tuple[tuple[str, int], ...]) -> Expr:
+    """1 while each regime is in its state, and 0 otherwise."""
     tests = (sympy.Eq(sympy.Symbol(name), value, evaluate=False) for name, value in states)
     return sympy.Mul(*(If(test, 1, 0) for test in tests))
 
@@ -79,10 +80,20 @@ class Router:
     def routes(self, flux: Flux, values: Mapping[str, float], loss: float = 0.0) -> list[Route]:
         """A lifetime has a route for each way in which it and its rivals can be drawn."""
         clocks = self.field.lifetimes[flux.aging_species].clocks if flux.aging_species else (flux,)
+        if not 0 <= loss < math.inf:
+            raise ModelError(
+                f"other reactions remove each molecule of '{flux.aging_species}' at rate {loss:g}, "
+                "but that must be finite and not negative",
+                flux.reaction.span,
+            )
         own = [each.index for each in clocks].index(flux.index)
         shares = defaultdict(list)
         for share, drawn in self.draws(clocks, values):
             shares[Delay(drawn[own], loss, drawn[:own], drawn[own + 1 :])].append(share)
+        is_instant = all(delay.clock.mean == 0 for delay in shares)
+        if is_instant and flux.aging_species in dict(flux.reaction.arrow.products):
+            message = f"lifetime '{flux.reaction.label}' restarts itself after no time at all"
+            raise ModelError(message, flux.reaction.span)
         return [Route(flux, sympy.Add(*parts), delay) for delay, parts in shares.items()]
 
     def draws(
@@ -108,7 +119,7 @@ class Router:
         for branch in flux.branches:
             names = self._read(branch)
             options = [
-                dict.fromkeys(float(evaluate(each, values)) for each in self._choices[name])
+                sorted({float(evaluate(each, values)) for each in self._choices[name]})
                 for name in names
             ]
             for chosen in product(*options):
@@ -118,7 +129,11 @@ class Router:
                 now = {**values, **case}
                 self._check(flux, {**case, **dict(branch.states)}, values)
                 clock = Clock.of(float(evaluate(branch.shift, now)), branch.law.at(now))
-                yield branch.weight * indicator((*branch.states, *case.items())), clock
+                if clock.law and not np.isfinite(clock.survival(np.array([0.0, clock.mean]))).all():
+                    message = f"the delay of reaction '{flux.reaction.label}' is too extreme"
+                    raise ModelError(f"{message} to compute its distribution", flux.reaction.span)
+                nearest = map(_is_nearest, names, chosen, options)
+                yield sympy.Mul(branch.weight, indicator(branch.states), *nearest), clock
 
     def _check(self, flux: Flux, case: dict[str, float], values: Mapping[str, float]) -> None:
         for each in requirements(flux.reaction.kernel) if flux.reaction.kernel else ():
@@ -128,3 +143,11 @@ class Router:
                 complaint = each.complaint(float(evaluate(each.value, {**values, **case})))
                 if complaint:
                     raise ModelError(f"in reaction '{flux.reaction.label}', {complaint}", each.span)
+
+
+def _is_nearest(name: str, value: float, options: list[float]) -> Expr:
+    """1 or 0. Unlike a test for equality, it does not mind how the value was rounded."""
+    place, symbol = options.index(value), sympy.Symbol(name)
+    tests = [sympy.Gt(symbol, (each + value) / 2) for each in options[:place][-1:]]
+    tests += [sympy.Le(symbol, (each + value) / 2) for each in options[place + 1 :][:1]]
+    return sympy.Mul(*(If(test, 1, 0) for test in tests))

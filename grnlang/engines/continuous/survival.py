@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from grnlang.ir.families import Gamma, Law
 from grnlang.runtime.drre.tableau import POINTS
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[Any]
 
 # Relative to what has arrived or what is left, whichever is less, as far as rounding allows.
 _ACCURACY, _SMALLEST_SHARE = 1e-11, 1e-4
@@ -22,6 +22,7 @@ _NEGLIGIBLE = 1e-16
 # No panel is narrower than this share of the delay's scale. One at a singularity is linear.
 _NARROWEST = 1e-12
 _MOST_OPEN_PANELS = 200
+_SHORTEST_RANDOM_DELAY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Clock:
 
     @classmethod
     def of(cls, shift: float, law: Law) -> Clock:
-        return cls(shift + law.average()) if law.is_fixed() else cls(shift, law)
+        is_fixed = law.is_fixed() or law.average() < _SHORTEST_RANDOM_DELAY
+        return cls(shift + law.average()) if is_fixed else cls(shift, law)
 
     @property
     def mean(self) -> float:
@@ -55,7 +57,8 @@ class Clock:
             from scipy.special import gammaincc
 
             return gammaincc(self.law.shape, ages / self.law.mean * self.law.shape)
-        return _distribution(self.law).sf(ages)
+        with np.errstate(over="ignore"):
+            return _distribution(self.law).sf(ages)
 
 
 @lru_cache(maxsize=64)
@@ -157,7 +160,7 @@ def tabulate(delay: Delay, horizon: float) -> Survival:
         return nothing
     inner = [age - clock.shift for age in delay.corners() if low < age - clock.shift < high]
     lows, highs, values = _panels(delay, np.array([low, *inner, high]))
-    values += np.append(np.cumsum(values[:0:-1, 0])[::-1], 0.0)[:, None]
+    values[:-1] += np.cumsum(values[:0:-1, :1], axis=0)[::-1]
     begun = values[0, 0] - values[:, -1] > 4 * _NEGLIGIBLE * values[0, 0]
     if not begun.any():
         return nothing
@@ -189,7 +192,7 @@ def _panels(delay: Delay, edges: Floats) -> tuple[Floats, Floats, Floats]:
         # Rounding an age moves a steep function by more than its own rounding.
         noise = 16 * _NEGLIGIBLE * highs / (highs - lows) * (left - own[:, -1] * others[:, -1])
         size = np.minimum(left, np.maximum(1 - own[:, -1], _SMALLEST_SHARE))
-        smooth = error <= accuracy * size + noise + _NEGLIGIBLE
+        smooth = ~(error > accuracy * size + noise + _NEGLIGIBLE)
         narrow = highs - lows <= _NARROWEST * np.maximum(scale, highs)
         straight = drop[:, None] * others.mean(axis=1, keepdims=True) * (1 - nodes)
         if delay.loss or delay.rivals:

@@ -4,31 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
+from grnlang import feedback
 from grnlang.engines.base import Batch, Engine, Settings, Simulation
 from grnlang.engines.continuous import failures
 from grnlang.engines.continuous.reading import Reading
 from grnlang.engines.continuous.routes import Route
+from grnlang.engines.dcle import blur
 from grnlang.engines.dcle.cells import default_step, turnover
 from grnlang.engines.dcle.firings import Pipe
 from grnlang.engines.dcle.lags import lags_of
 from grnlang.engines.dcle.plumbing import Plumbing
 from grnlang.engines.dcle.simulation import DcleSimulation
-from grnlang.engines.dcle.system import MOST_STEPS_PER_CELL, System
-from grnlang.engines.goals import EveryEvent, Grid
+from grnlang.engines.dcle.system import System
+from grnlang.engines.goals import Grid
 from grnlang.errors import ModelError, UsageError
-from grnlang.ir.expressions import evaluate
+from grnlang.ir.expressions import evaluate, names_in
 from grnlang.ir.network import Definition, Network
 from grnlang.native.library import Library, load_module
 
-# The share of a species that may be replaced in one step: for accuracy, and for stability alone.
-_ACCURATE_TURNOVER, _STABLE_TURNOVER = 0.125, 0.5
+# The share of a species that one step may replace: by default, and if the user sets the step.
+_DEFAULT_TURNOVER, _LOOSE_TURNOVER = 0.08, 0.25
 # Pipes are this long whatever the end time, unless the run and a delay are both longer.
 _USUAL_LAGS, _MOST_LAGS = 2**16, 2**20
 _NEGLIGIBLE_TAIL = 1e-5
-_MOST_CELLS = 1e12
+_MOST_CELLS, _MOST_JUMPS_PER_CELL = 1e12, 1e4
 
 
 class DcleEngine(Engine):
@@ -67,11 +70,12 @@ class DcleEngine(Engine):
 
     def start(self, batch: Batch) -> Simulation:
         goal = batch.goal
-        if isinstance(goal, EveryEvent):
-            raise UsageError("the dCLE has no single events to report", hint="use --method dssa")
         span = goal.t_end if isinstance(goal, Grid) else math.inf
         system, step = self._prepare(tuple(batch.values.items()), goal.t_end, span)
-        return DcleSimulation(system, step, batch, _library())
+        simulation = DcleSimulation(system, step, batch, len(self.recorded), _library())
+        if system.reading is not self._reading:
+            blur.draw_states(self.network, batch, simulation.samples)
+        return simulation
 
     def _prepare_anew(
         self, items: tuple[tuple[str, float], ...], t_end: float, span: float
@@ -79,7 +83,12 @@ class DcleEngine(Engine):
         """`span` is the time that the output covers, if there is any."""
         values = dict(items)
         routes = self._plumbing.routes(values)
-        step = self._step(values, [route for each in routes.values() for route in each], span)
+        start = self._start(values)
+        step = self._step(start, [route for each in routes.values() for route in each], span)
+        if blur.is_blurred(self._reading, start, float(step)) and (limit := self._in_the_limit()):
+            feedback.notice("the regimes switch so fast that their fast-switching limit is solved")
+            return limit._prepare(tuple(limit.bind(values).items()), t_end, span)
+        self._refuse_fast_regimes(values, step)
         pipes = {
             origin: [
                 self._pipe(f"{origin}.{n}", route, float(step), t_end)
@@ -92,36 +101,52 @@ class DcleEngine(Engine):
             values,
             pipes,
             self.settings.regions,
-            most_turnover=_STABLE_TURNOVER if self.settings.step else _ACCURATE_TURNOVER,
+            most_turnover=_LOOSE_TURNOVER if self.settings.step else _DEFAULT_TURNOVER,
             has_past=self.settings.history == "constant",
         )
         return system, step
 
-    def _step(self, values: dict[str, float], routes: list[Route], span: float) -> Fraction:
-        reading = self._reading
-        start = {**values, **reading.initial_states(values, lambda: 0.5), "t": 0.0}
+    def _start(self, values: dict[str, float]) -> dict[str, float]:
+        """A state at t = 0. While counts are whole, no rate has an excuse to be negative."""
+        start = {**values, **self._reading.initial_states(values, lambda: 0.5), "t": 0.0}
         if all(values[name] % 1 == 0 for name in self.network.species_names):
-            for check in reading.requirements:
-                if not math.isnan(evaluate(check.value, start)) and (
-                    error := failures.unmet(check, start)
-                ):
+            for check in self._reading.requirements:
+                if evaluate(check.value, start) < 0 and (error := failures.unmet(check, start)):
                     raise error
+        return start
+
+    def _step(self, start: dict[str, float], routes: list[Route], span: float) -> Fraction:
         if self.settings.step:
             step = Fraction(repr(float(self.settings.step)))
         else:
-            step = default_step(turnover(reading, list(reading.field.starts), start), routes, span)
+            rate = turnover(self._reading, list(self._reading.field.starts), start)
+            step = default_step(rate, routes, span)
         if math.inf > span > _MOST_CELLS * step:
             raise UsageError(
                 f"a step of {float(step):g} needs over {_MOST_CELLS:g} steps to reach t = {span:g}"
             )
-        for regime in reading.network.regimes:
-            if reading.jump_rate(regime, values) * step > MOST_STEPS_PER_CELL / 100:
+        return step if max(step.numerator, step.denominator) < 2**53 else Fraction(float(step))
+
+    def _in_the_limit(self) -> DcleEngine | None:
+        """The same engine for the fast-switching limit, if nothing else needs a regime's state."""
+        read = names_in(*(region.value for region in self.settings.regions))
+        if self.settings.regimes or self.settings.history == "constant":
+            return None
+        if any(regime.name in read for regime in self.network.regimes):
+            return None
+        try:
+            return DcleEngine(self.network, replace(self.settings, regimes="limit"))
+        except ModelError:
+            return None
+
+    def _refuse_fast_regimes(self, values: dict[str, float], step: Fraction) -> None:
+        for regime in self._reading.network.regimes:
+            if self._reading.jump_rate(regime, values) * step > _MOST_JUMPS_PER_CELL:
                 raise ModelError(
                     f"regime '{regime.name}' jumps too often for the dCLE to follow its path",
                     regime.span,
                     "use --regimes limit for the fast-switching limit",
                 )
-        return step if max(step.numerator, step.denominator) < 2**53 else Fraction(float(step))
 
     def _pipe(self, name: str, route: Route, step: float, t_end: float) -> Pipe:
         flux, delay = route.flux, route.delay

@@ -19,7 +19,7 @@ _MOST_PER_DELAY = 2000
 
 
 def turnover(reading: Reading, starts: list[Flux], names: Mapping[str, Value]) -> Value:
-    """The highest rate per molecule at which a species is changed by reactions that depend on it."""
+    """The highest rate per molecule at which reactions that read a species change it."""
     lifted = {name: maximum(names[name], 1.0) for name in reading.flowing}
     lower = Lowering({**names, **lifted})
     flows: dict[str, list[Value]] = {name: [] for name in sorted(lifted)}

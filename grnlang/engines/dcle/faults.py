@@ -47,8 +47,8 @@ def _bad_event(system: System, event: Event, state: dict[str, float]) -> Simulat
             return error
     aging = next(each.name for each in event.assignments if each.name in system.plumbing.aging)
     return SimulationError(
-        f"at t = {state['t']:.8g}, this event removes molecules of '{aging}', which has a lifetime; "
-        "the dCLE would need the noise of every age group",
+        f"at t = {state['t']:.8g}, this event removes molecules of '{aging}', which has a "
+        "lifetime; the dCLE would need the noise of every age group",
         event.span,
         "use --method dssa or --method drre",
     )

@@ -98,18 +98,21 @@ class HalfStep:
         self._length, self._read = length, read
         self._portion = where(length < left, length / left, 1.0)
         self._at_once: dict[str, Amount] = {}
-        ledger = self._ledger
+        self._born: dict[str, Amount] = {}
         for flux in self._plumbing.starts:
             expected = rate(flux) * length
             noise = deviation(expected, self._normal) if flux.change else 0.0
             self._fire(flux, Amount(expected + noise, expected))
         for species in self._plumbing.aging:
-            born, expected = f"born({species})", f"expected born({species})"
-            inflow = Amount(ledger[born], ledger[expected])
-            ledger[born] = ledger[expected] = 0.0
-            self._send(self._pipes[species], inflow)
+            self._send(self._pipes[species], self._born.pop(species, Amount()))
             for flux in self._plumbing.exits(species):
                 self._fire(flux, self._arrival(flux, shares_noise=True))
+        # In a cycle of lifetimes, some are born after their species has had its turn.
+        self._at_once = {}
+        for species, amount in self._born.items():
+            self._send(self._pipes[species], amount)
+        for outlet, amount in self._at_once.items():
+            self._ledger[f"due({outlet})"] += amount.actual
 
     def _send(self, pipes: list[Pipe], amount: Amount) -> None:
         ledger = self._ledger
@@ -144,7 +147,7 @@ class HalfStep:
         return Amount(paid, expected).plus(at_once)
 
     def _fire(self, flux: Flux, amount: Amount) -> None:
-        ledger, reaction = self._ledger, flux.reaction
+        reaction = flux.reaction
         counts = {name: float(count) for name, count in flux.change.counts}
         is_tracked = reaction.timing == "consuming" and bool(reaction.start) and not self._has_past
         if is_tracked:
@@ -193,5 +196,4 @@ class HalfStep:
 
     def _bear(self, species: str, amount: Amount, count: float) -> None:
         if species in self._plumbing.losses:
-            self._ledger[f"born({species})"] += count * amount.actual
-            self._ledger[f"expected born({species})"] += count * amount.expected
+            self._born[species] = self._born.get(species, Amount()).plus(amount, count)

@@ -50,7 +50,7 @@ def lags_of(delay: Delay, step: float, most: int) -> Lags:
     cohort = _chances(survival(ages[1:] * (1 + 1e-14)), survival.mass)
     later = weights[1:].sum()
     flow = weights[1:] / later if later > 0 else np.ones(1)
-    typical = round(flow @ np.arange(1, len(flow) + 1)) if np.count_nonzero(flow) > 1 else 0
+    typical = round(np.sum(flow * np.arange(1, len(flow) + 1))) if np.count_nonzero(flow) > 1 else 0
     cohort = np.append(cohort / (survival.mass or 1.0), 0.0)
     return Lags(float(weights[0]), float(later), _groups(flow), typical, cohort)
 

@@ -25,12 +25,14 @@ _CHANGING = ("registers", "generator", "written", "trackers", "rings")
 
 
 class DcleSimulation(Simulation):
-    def __init__(self, system: System, step: Fraction, batch: Batch, library: Library) -> None:
+    def __init__(
+        self, system: System, step: Fraction, batch: Batch, columns: int, library: Library
+    ) -> None:
         self._system, self._batch, self._library = system, batch, library
         goal, recorded = batch.goal, system.reading.network.state_names
         self._grid = goal.times() if isinstance(goal, Grid) else np.zeros(0)
         self._log = VisitLog(goal) if isinstance(goal, Visits) else None
-        self.samples = np.zeros((batch.runs, len(self._grid), len(recorded)))
+        self.samples = np.zeros((batch.runs, len(self._grid), columns))
         self._record = np.zeros(1, layout.BLOCK)
         self._block = self._record[0]
         self._blank = system.program.memory()
@@ -62,6 +64,7 @@ class DcleSimulation(Simulation):
             state_count=len(system.changed),
             species_count=len(system.reading.network.species),
             recorded_count=len(recorded),
+            columns=columns,
             noise_count=len(system.noise),
             cohort_noise_count=len(system.cohort_noise),
             pipe_count=len(system.pipes),

@@ -21,9 +21,9 @@ from grnlang.ir.expressions import Expr, names_in
 from grnlang.ir.network import Definition, Regime
 from grnlang.meanfield.terms import Flux
 
-MOST_STEPS_PER_CELL = 1e6
+_MOST_STEPS_PER_CELL = 1e6
 # The most radians, or factors of e, by which a function of t may change within a step.
-_STRIDE = 0.1
+_STRIDE = 0.04
 
 # In the order of `runtime.dcle.layout`.
 _SIGNALS = (
@@ -184,7 +184,7 @@ class System:
             end = minimum(end, time + self._row(f"wait({regime.name})") / leaving)
         if end is not until:
             end = minimum(maximum(end, time * (1 + 2.0**-51)), until)
-        return end, compare(">", parts, MOST_STEPS_PER_CELL)
+        return end, compare(">", parts, _MOST_STEPS_PER_CELL)
 
     def _switch(
         self,
@@ -208,7 +208,7 @@ class System:
         ledger[f"wait({regime.name})"] = where(jumps, exponential(), wait)
 
     def _is_sound(self, middle: Lowering, ledger: Ledger) -> Value:
-        """Whether all is finite, and each value that no real-valued count can excuse is in range."""
+        """Whether all is finite, and in range unless a fractional count can excuse it."""
         network = self.reading.network
         kept = [ledger[name] for name in network.species_names]
         kept += [self._propensity(flux, middle) for flux in self.plumbing.starts]

@@ -15,7 +15,7 @@ from grnlang.errors import ModelError, UsageError
 from grnlang.ir.network import Definition, Network
 from grnlang.native.library import Library, load_module
 
-DEFAULT_RTOL, DEFAULT_ATOL = 1e-8, 1e-12
+DEFAULT_RTOL, DEFAULT_ATOL = 1e-9, 1e-12
 _TIGHTEST_RTOL, _LOOSEST_RTOL = 1e-13, 0.1
 _MOST_REGIME_JUMPS = 1e7
 
@@ -39,6 +39,10 @@ class DrreEngine(Engine):
         return bool(self._reading.network.regimes)
 
     @property
+    def lanes(self) -> int:
+        return 1
+
+    @property
     def recorded(self) -> tuple[str, ...]:
         return self._reading.network.state_names
 
@@ -60,11 +64,7 @@ class DrreEngine(Engine):
         _library()
 
     def start(self, batch: Batch) -> DrreSimulation:
-        if not isinstance(batch.goal, Grid):
-            raise UsageError(
-                "the dRRE has neither single events nor random transitions to report",
-                hint="use --method dssa",
-            )
+        assert isinstance(batch.goal, Grid)
         t_end = batch.goal.t_end
         for regime in self._reading.network.regimes:
             if self._reading.jump_rate(regime, batch.values) * t_end > _MOST_REGIME_JUMPS:

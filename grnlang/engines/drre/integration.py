@@ -112,8 +112,8 @@ class Integration:
             name for name, error in zip(species, errors, strict=False) if state[name] < -error
         ]:
             feedback.warn(
-                f"'{below[0]}' falls below zero near t = {state['t']:.4g}: the dRRE takes each rate "
-                "as written, while the dSSA stops a reaction whose reactants have run out"
+                f"'{below[0]}' falls below zero near t = {state['t']:.4g}: the dRRE takes each "
+                "rate as written, while the dSSA stops a reaction whose reactants have run out"
             )
             space.solver["watch_count"] = 0
             return
@@ -182,15 +182,18 @@ class Integration:
         culprit = int(self.space.solver["culprit"])
         if culprit < len(species):
             return failures.runaway(reading, species[culprit], counts)
+        stop = f"the dRRE cannot go past t = {time:.8g}, where"
+        if culprit < len(system.carried):
+            regime = reading.network.regimes[culprit - len(species)]
+            return SimulationError(f"{stop} regime '{regime.name}' switches too fast", regime.span)
         if culprit < system.first_channel:
-            name = system.slopes[culprit].name.rstrip("'")
+            name = list(system.exposures)[culprit - len(system.carried)]
             return SimulationError(
-                f"the dRRE cannot go past t = {time:.8g}, where the {name} changes too fast to follow",
-                hint="look for a removal that does not slow down as its species runs out",
+                f"{stop} other reactions remove '{name}', which has a lifetime, at a rate per "
+                "molecule that blows up",
+                reading.field.lifetimes[name].clocks[0].reaction.span,
+                "look for a removal that does not slow down as the species runs out",
             )
         reaction = system.channels[culprit - system.first_channel].route.flux.reaction
-        return SimulationError(
-            f"the dRRE cannot go past t = {time:.8g}, where the rate of reaction "
-            f"'{reaction.label}' blows up or changes too fast to follow",
-            reaction.span,
-        )
+        message = f"the rate of reaction '{reaction.label}' blows up or changes too fast to follow"
+        return SimulationError(f"{stop} {message}", reaction.span)

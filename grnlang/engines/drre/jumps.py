@@ -93,6 +93,7 @@ class Jumps:
 
     def restore(self, snapshot: Arrays) -> None:
         self._next_timed, self._draws = snapshot["counters"].tolist()
+        self._uniforms = np.zeros(0)
         self._held[:] = snapshot["held"]
         self._due = list(map(tuple, snapshot["due"].tolist()))
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import combinations
 
 import sympy
 
@@ -85,6 +86,18 @@ class HoldingLowering(Lowering):
         below, above = compare("<", rise, 0.0), compare(">", rise, 1.0)
         hold = self._switches.hold
         return where(hold(below, part), 0.0, where(hold(above, part), 1.0, rise))
+
+
+def landmarks(expressions: Iterable[Expr], species: set[str]) -> list[Expr]:
+    """Expressions of the counts that change sign in the middle of a peak, a corner or a step."""
+    found: dict[Expr, None] = {}
+    for part in (part for each in expressions for part in sympy.preorder_traversal(each)):
+        if part.is_Pow or isinstance(part, ir.Abs | ir.Exp | ir.Tanh):
+            found[part.args[0]] = None
+        elif isinstance(part, ir.Min | ir.Max | ir.Hill):
+            pairs = combinations(part.args[:2] if isinstance(part, ir.Hill) else part.args, 2)
+            found |= dict.fromkeys(one - other for one, other in pairs)
+    return [each for each in found if each.has(sympy.Add) and names_in(each) & species]
 
 
 def can_ramp(part: Expr) -> bool:

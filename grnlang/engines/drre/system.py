@@ -12,13 +12,13 @@ import sympy
 from numpy.typing import NDArray
 
 from grnlang.codegen import operations as op
-from grnlang.codegen.lowering import compare
+from grnlang.codegen.lowering import Lowering, compare
 from grnlang.codegen.programs import Program, Row, Value, apply, maximum, total
 from grnlang.codegen.roughness import roughness
 from grnlang.engines.continuous.reading import Reading, rates_into
 from grnlang.engines.continuous.routes import Route
 from grnlang.engines.continuous.survival import Survival, tabulate
-from grnlang.engines.drre.switches import HoldingLowering, Switches
+from grnlang.engines.drre.switches import HoldingLowering, Switches, landmarks
 from grnlang.ir.expressions import Expr, Max, evaluate, names_in
 from grnlang.runtime.drre.layout import FEED
 
@@ -135,10 +135,14 @@ class System:
         counts = self.inputs[: len(reading.network.species)]
         watched = counts + [holding(reading.margin(check)) for check in reading.requirements]
 
+        plain = Lowering(names)
+        marks = [compare("<", plain(each), 0.0) for each in landmarks(read, reading.flowing)]
+        live = [*self.switches.held, *marks]
+
         self.conditions = program.declare(f"condition {n}" for n in range(len(conditions)))
-        self.live = program.declare(f"live {n}" for n in range(len(self.switches.held)))
+        self.live = program.declare(f"live {n}" for n in range(len(live)))
         self.watched = program.declare(f"watched {n}" for n in range(len(watched)))
-        decided = zip(self.live + self.conditions, [*self.switches.held, *conditions], strict=True)
+        decided = zip(self.live + self.conditions, live + conditions, strict=True)
         self.routines = {
             "slopes": program.routine("slopes", list(zip(self.slopes, slopes, strict=True))),
             "switches": program.routine("switches", list(decided)),

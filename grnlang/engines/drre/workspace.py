@@ -86,12 +86,13 @@ class Workspace:
         self.arrays |= {
             "registers": system.program.memory(),
             "held": np.array([row.index for row in system.switches.held.values()], np.int64),
-            "flips": np.zeros(len(system.live), np.int64),
+            "flips": np.zeros(len(system.switches.held), np.int64),
             "recorded": np.array([row.index for row in system.state.values()], np.int64),
             "peaks": np.zeros(len(system.watched)),
         }
         self.set(
-            switch_count=len(system.live),
+            switch_count=len(system.switches.held),
+            landmark_count=len(system.live) - len(system.switches.held),
             watch_count=len(system.watched),
             recorded_count=len(system.state),
             has_events=bool(system.conditions),

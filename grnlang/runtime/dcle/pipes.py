@@ -1,8 +1,9 @@
 """Carries amounts from the cell in which they were sent to the cells in which they arrive.
 
 Each molecule draws its own delay, so an amount does not spread over the lags in exact proportion:
-the split has multinomial noise. Drawing it for every lag would be slow. Instead a few normal packets
-are each moved out of the even spread and into one random lag, which gives the same covariances.
+the split has multinomial noise. Drawing it for every lag would be slow. Instead a few normal
+packets are moved out of the even spread and into one random lag each, which gives the same
+covariances.
 """
 
 from __future__ import annotations

@@ -141,7 +141,7 @@ def _record(s: Any, lanes: int, within_step: bool) -> None:
         while (lanes >> lane) & 1 and point < s.points:
             if grid[point] >= end if within_step else grid[point] > start:
                 break
-            sample = floats(s.samples + 8 * (lane * s.points + point) * s.recorded_count)
+            sample = floats(s.samples + 8 * (lane * s.points + point) * s.columns)
             for column in range(s.recorded_count):
                 sample[column] = cells[8 * integers(s.state)[column] + lane]
             for column in range(s.species_count if within_step else 0):

@@ -52,7 +52,7 @@ ADDRESSES = (
 SOLVER = record(
     "time step pause t_end last_length factored_step second_term_weight",
     "size carried channels kernel_count feed_count lag_count switch_count watch_count "
-    "recorded_count points written "
+    "landmark_count recorded_count points written "
     # The past has `count` steps, and room for `capacity`
     "count capacity "
     # The order of the kink at the start of this step and the next, and the highest to follow
@@ -60,5 +60,5 @@ SOLVER = record(
     # A Jacobian's age is -1 once it is out of date. With more than `explicit_limit` steps to go,
     # factoring it costs less than keeping the steps short.
     "implicit explicit_limit jacobian_age iterations "
-    "settled extrapolates has_events stalls steps rejections culprit " + ADDRESSES,
+    "settled extrapolates aimed has_events stalls steps rejections culprit " + ADDRESSES,
 )

@@ -2,6 +2,9 @@
 
 A switch is a comparison or a rounding in the model. It is held at one value throughout a step, so
 that the step is smooth, and the step is cut short where its live value first differs.
+
+A landmark is the middle of a feature of a rate, such as X = 5 in exp(-(X - 5)^2). Steps are aimed
+to end there, so that the error estimate sees the feature however narrow it is.
 """
 
 from __future__ import annotations
@@ -29,6 +32,8 @@ _MOST_GROWTH = 6.0
 _MOST_STALLS, _STALLS_PER_FLIP = 1000, 20
 # Up to this size a new Jacobian costs less than one more iteration.
 _SMALL_SYSTEM = 21
+# A landmark within this share of a step from either end has been reached.
+_LANDMARK_MARGIN = 1e-10
 # A watched value counts as negative below this share of its largest value so far.
 _NEGATIVE_SHARE = 1e-6
 
@@ -49,17 +54,24 @@ def advance(address: int, attempts: int) -> int:
         _predict(s, length)
         error = _error(s) if solve_step(address, length) else math.inf
         if not error <= 1.0:
+            s.aimed = 0
             if not _shorten(s, length, error):
                 return layout.STUCK
             continue
         if s.watch_count and _turns_negative(address, length, end):
             return layout.NEGATIVE
+        if s.landmark_count and not s.aimed:
+            landmark = _first_change(address, length, end, True)
+            if landmark < end - _LANDMARK_MARGIN * length:
+                s.step, s.extrapolates, s.aimed = landmark - s.time, 0, 1
+                continue
+        s.aimed = 0
         _lengthen(s, length, error)
-        switch = _first_switch(address, length, end) if s.switch_count else math.inf
+        switch = _first_change(address, length, end, False) if s.switch_count else math.inf
         _accept(address, length, min(switch, end))
         if switch <= end:
             s.settled = 0
-        brief = s.last_length < max(1e-13 * s.time, 1e-7 * length, 1e-100)
+        brief = s.last_length < max(1e-13 * s.time, 1e-7 * length, 1e-20 * s.t_end)
         if not brief:
             s.stalls = max(s.stalls - 1, 0)
         elif switch <= end:
@@ -256,13 +268,17 @@ def _turns_negative(address: int, length: float, end: float) -> bool:
 
 
 @out_of_line
-def _first_switch(address: int, length: float, end: float) -> float:
-    """The first time in the step at which a switch has another value, or infinity."""
+def _first_change(address: int, length: float, end: float, of_landmarks: bool) -> float:
+    """The first time in the step at which a switch, or a landmark, differs; or infinity."""
     s = solver_at(address, 0)
-    low, high = s.time, end
+    low, high = s.time + (_LANDMARK_MARGIN * length if of_landmarks else 0.0), end
     for attempt in range(26):
         _look(address, length, _evenly(s, low, high, tb.EVEN_SPACING if attempt else tb.NODES))
         lanes = _differing_lanes(s) & 254
+        if of_landmarks:
+            lanes = 0
+            for number in range(s.switch_count, s.switch_count + s.landmark_count):
+                lanes |= bitmask(rows(s.live, 8)[number] != floats(s.live)[8 * number])
         if not lanes:
             return high if attempt else math.inf
         times, lane = floats(s.registers + 64 * TIME_ROW), lowest_bit(lanes)
