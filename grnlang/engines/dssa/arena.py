@@ -7,7 +7,7 @@ from typing import Any
 from grnlang.native.buffers import ROW_LANES, address_of, aligned_zeros
 
 # Past this many floats, many lanes would only crowd the caches and the memory.
-_CROWDED = 2**20
+_CROWDED = 2**22
 
 
 class Arena:

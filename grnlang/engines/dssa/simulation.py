@@ -41,8 +41,8 @@ class DssaSimulation(Simulation):
     ) -> None:
         self._plan, self._batch, self._max_events = plan, batch, max_events
         self._seats = 1 if plan.uses_tables or batch.is_streamed else min(batch.runs, _MOST_LANES)
-        # The runtime keeps scratch values in these, so threads cannot share them.
-        self._tables = tables | {name: tables[name].copy() for name in ("entries", "queue_kinds")}
+        # The runtime keeps scratch values in the entries, so threads cannot share them.
+        self._tables = tables | {"entries": tables["entries"].copy()}
         self._memory = np.zeros(1, layout.ENGINE)
         self._engine = self._memory[0]
         self._arena = Arena(self._engine)
@@ -102,6 +102,7 @@ class DssaSimulation(Simulation):
             uses_tables=plan.uses_tables,
             is_timed=plan.is_timed,
             is_watched=bool(plan.whens) or isinstance(batch.goal, Visits),
+            has_forks=(self._tables["shortcuts"]["way"] > layout.ONE_WAY).any(),
             species=len(plan.network.species),
             recorded=len(plan.network.state_names),
             regions=plan.regions_value,

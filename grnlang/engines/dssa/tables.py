@@ -47,7 +47,6 @@ def bound_tables(plan: Plan, values: Values) -> Arrays:
     rows["queue_kinds"] = [
         row | {"structure": each} for row, each in zip(rows["queue_kinds"], structures, strict=True)
     ]
-    rows["shortcuts"] = [_shortcut(plan, channel, rows) for channel in rows["channels"]]
     alarms = zip(rows["timed_events"], plan.alarms, strict=True)
     timed = [row | {"time": _number(event.trigger, values)} for row, event in alarms]
     rows["timed_events"] = sorted(timed, key=lambda row: row["time"])
@@ -58,6 +57,9 @@ def bound_tables(plan: Plan, values: Values) -> Arrays:
         {"slot": plan.slots.named(regime.name)}
         | regime_row(regime, at_start, rows["numbers"], is_stepped=regime in plan.stepped)
         for regime in plan.network.regimes
+    ]
+    rows["shortcuts"] = [
+        row for each in rows["channels"] for row in _shortcuts(plan, each, rows, values)
     ]
     rows["initial"] = _initial_slots(plan, values)
     return {name: _array(name, each) for name, each in rows.items()}
@@ -91,12 +93,23 @@ def _sampler(
     return row
 
 
-def _shortcut(plan: Plan, channel: Row, rows: dict[str, list[Any]]) -> Row:
-    if plan.uses_tables or channel["routes"] != 1 or channel["regimes"] or channel["change"] >= 0:
-        return {}
-    route = rows["routes"][channel["first_route"]]
-    head = rows["queue_kinds"][route["queue"]]["head"]
-    return {} if "is_computed" in route else route | {"exists": True, "head": head}
+def _shortcuts(plan: Plan, channel: Row, rows: dict[str, list[Any]], values: Values) -> list[Row]:
+    places = slice(channel["first_route"], channel["first_route"] + channel["routes"])
+    routes, branches = rows["routes"][places], [route.branch for route in plan.routes[places]]
+    if plan.uses_tables or channel["change"] >= 0 or any("is_computed" in each for each in routes):
+        return [{}, {}]
+    regimes = rows["channel_regimes"][channel["first_regime"] :][: channel["regimes"]]
+    states = [[state for _, state in branch.states] for branch in branches]
+    if states == [[]]:
+        way: Row = {"way": layout.ONE_WAY}
+    elif states == [[], []] and not regimes:
+        way = {"way": layout.BY_COIN, "share": _number(branches[0].weight, values)}
+    elif states == [[0], [1]] and [rows["regimes"][i]["way"] for i in regimes] == [layout.MARKED]:
+        way = {"way": layout.BY_REGIME, "regime": regimes[0]}
+    else:
+        return [{}, {}]
+    heads = [{"head": rows["queue_kinds"][route["queue"]]["head"]} for route in routes]
+    return [routes[0] | heads[0] | way, routes[-1] | heads[-1] | way]
 
 
 def _queue_structures(plan: Plan, routes: list[Row]) -> list[int]:

@@ -85,13 +85,19 @@ def set_head(engine: Any, lane: Any, index: int, due: float) -> None:
 
 
 @out_of_line
+def make_room(engine: Any, lane: Any, queue: Any, channel: int) -> bool:
+    if queues.grow(engine, queue):
+        return True
+    fault = QUEUE_TOO_LONG if queue.size == LONGEST_QUEUE else OUT_OF_MEMORY
+    fail(engine, lane, fault, channel, lane.time)
+    return False
+
+
+@out_of_line
 def enqueue(engine: Any, lane: Any, route: Any, due: float) -> None:
     index = route.queue
     queue = queue_at(engine.queues, lane.first_queue + index)
-    if queue.size == queue.capacity and not queues.grow(engine, queue):
-        fault = QUEUE_TOO_LONG if queue.size == LONGEST_QUEUE else OUT_OF_MEMORY
-        fail(engine, lane, fault, route.channel, lane.time)
-    else:
-        kind = queue_kind_at(engine.queue_kinds, index)
-        queues.push(engine, queue, kind.span, due)
-        set_head(engine, lane, index, lesser(due, slots(lane)[kind.head]))
+    if queue.size < queue.capacity or make_room(engine, lane, queue, route.channel):
+        queues.push(engine, queue, due)
+        head = queue_kind_at(engine.queue_kinds, index).head
+        set_head(engine, lane, index, lesser(due, slots(lane)[head]))

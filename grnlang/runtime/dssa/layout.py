@@ -81,18 +81,20 @@ ROUTE = _record(
 )
 NO_POOL, OWN_SHAPE = -1, -2
 
-# For each channel, all that a start needs if it only sends one uncomputed route to its queue.
-SHORTCUT = _record("exists queue pool head", "offset scale")
+# Two for each channel: all that a start needs if it only sends an uncomputed route to its queue.
+# The second is taken by the toss of a coin that exceeds `share`, or in state 1 of `regime`.
+NO_SHORTCUT, ONE_WAY, BY_COIN, BY_REGIME = range(4)
+SHORTCUT = _record("way queue pool head regime", "offset scale share")
 
 UNIFORM, NORMAL, GAMMA = range(3)
-POOL_SIZE = 4 * ROW_LANES
+POOL_SIZE = 8 * ROW_LANES
 POOL_KIND = _record("variate", "shape")
 POOL_BYTES = 8 * POOL_SIZE + ROW_BYTES  # the variates, then how many are left
 
 # Completions with one change wait in one queue. `head` is the slot of its earliest time.
-RING, SORTED, HEAP = range(3)
-QUEUE_KIND = _record("head change structure span")
-QUEUE = _record("structure base capacity size first")
+RING, SORTED, WHEEL, HEAP = range(4)
+QUEUE_KIND = _record("head change structure")
+QUEUE = _record("structure base mask capacity size first")
 
 CHANGE = _record("first_entry entries")
 ADD, GEOMETRIC, POISSON, SET_COUNT, SET_VALUE = range(5)
@@ -173,7 +175,7 @@ ENGINE = _record(
             *(f"{name}_count" for name in TABLES),
             *STATE,
             "sweep evaluate enlarge_arena arena_size block_bytes slot_stride most_lanes",
-            "uses_tables rate_leaves due_leaves is_timed is_watched",
+            "uses_tables rate_leaves due_leaves is_timed is_watched has_forks",
             "species recorded regions visit_log seed first_run runs",
             "goal points samples rows row_capacity",
             "fault fault_seat fault_item",

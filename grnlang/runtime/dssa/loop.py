@@ -22,12 +22,15 @@ from grnlang.runtime.dssa.delays import (
     choose_route,
     draw_delay,
     enqueue,
+    make_room,
     set_head,
     uncomputed_delay,
 )
-from grnlang.runtime.dssa.layout import VISITS
+from grnlang.runtime.dssa.layout import BY_COIN, BY_REGIME, NO_SHORTCUT, VISITS
+from grnlang.runtime.dssa.regimes import marked_state
 from grnlang.runtime.dssa.runs import attend, begin_run, check_counts
 from grnlang.runtime.dssa.tables import table_sweep
+from grnlang.runtime.dssa.variates import pooled
 from grnlang.runtime.visits import log_at
 
 
@@ -44,20 +47,39 @@ def _start(engine: Any, lane: Any) -> bool:
     return True
 
 
+@out_of_line
+def _choose_shortcuts(engine: Any, started: int) -> int:
+    """Returns the mask of lanes that take their second. Apart, these draws overlap in time."""
+    seconds = 0
+    while started:
+        index = lowest_bit(started)
+        lane = lane_at(engine, index)
+        first = shortcut_at(engine.shortcuts, 2 * lane.fired)
+        if first.way == BY_COIN:
+            seconds |= int(pooled(engine, lane, 0) >= first.share) << index
+        elif first.way == BY_REGIME:
+            seconds |= marked_state(engine, lane, first.regime, lane.time) << index
+        started &= started - 1
+    return seconds
+
+
 @compiled
 def _start_all(engine: Any, started: int) -> int:
     """Returns the mask of the lanes whose state it changed."""
+    seconds = _choose_shortcuts(engine, started) if engine.has_forks else 0
     changed = 0
     while started:
-        lane = lane_at(engine, lowest_bit(started))
-        shortcut = shortcut_at(engine.shortcuts, lane.fired)
-        queue = queue_at(engine.queues, lane.first_queue + shortcut.queue)
-        if shortcut.exists and queue.size < queue.capacity:
-            due = lane.time + uncomputed_delay(engine, lane, shortcut)
-            slots(lane)[shortcut.head] = lesser(due, slots(lane)[shortcut.head])
-            queues.push(engine, queue, queue_kind_at(engine.queue_kinds, shortcut.queue).span, due)
-        elif _start(engine, lane):
-            changed |= started & -started
+        index = lowest_bit(started)
+        lane = lane_at(engine, index)
+        shortcut = shortcut_at(engine.shortcuts, 2 * lane.fired + ((seconds >> index) & 1))
+        if shortcut.way == NO_SHORTCUT:
+            changed |= int(_start(engine, lane)) << index
+        else:
+            queue = queue_at(engine.queues, lane.first_queue + shortcut.queue)
+            if queue.size < queue.capacity or make_room(engine, lane, queue, lane.fired):
+                due = lane.time + uncomputed_delay(engine, lane, shortcut)
+                slots(lane)[shortcut.head] = lesser(due, slots(lane)[shortcut.head])
+                queues.push(engine, queue, due)
         started &= started - 1
     return changed
 
@@ -95,7 +117,6 @@ def advance(address: int) -> int:
         begin_run(engine, lane_at(engine, engine.live - 1))
     for index in range(engine.live):
         check_counts(engine, lane_at(engine, index))
-    queues.set_spans(engine)
     while engine.budget > 0 and engine.live and not engine.fault:
         engine.active = min(engine.live, engine.most_lanes)
         if engine.uses_tables:

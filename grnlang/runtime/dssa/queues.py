@@ -1,7 +1,8 @@
 """The completion times that wait in one queue of one run. Each structure is exact.
 
-A fixed delay needs only a ring. Other delays go in a short array, sorted downwards by vector
-instructions, which becomes a four-way heap when it fills. All live in one arena that Python owns.
+A fixed delay needs only a ring. For other delays the ring is kept sorted: a new time belongs near
+the end, and a few vector instructions put it there. If it grows long, it becomes a timing wheel.
+Clocks that can be stopped are in a heap. All live in one arena that Python owns.
 """
 
 from __future__ import annotations
@@ -11,26 +12,34 @@ from typing import Any
 
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled, out_of_line
-from grnlang.native.lanes import greater, lesser, shift_lanes, spread, where
-from grnlang.native.memory import call_int, floats, highest_bit
+from grnlang.native.lanes import (
+    from_bits,
+    greater,
+    lane_numbers,
+    lesser,
+    shift_lanes,
+    to_bits,
+    where,
+)
+from grnlang.native.memory import call_int, floats
 from grnlang.native.vectors import rows
-from grnlang.runtime.dssa.access import lane_at, queue_at, queue_kind_at
-from grnlang.runtime.dssa.layout import HEAP, LONGEST_QUEUE, RING, SORTED
+from grnlang.runtime.dssa import heaps, wheels
+from grnlang.runtime.dssa.layout import HEAP, LONGEST_QUEUE, RING, SORTED, WHEEL
 
-# An odd number of rows, so that the arrays of neighbouring lanes do not fight for cache sets.
-_SORTED_CAPACITY = 33 * ROW_LANES
-_FIRST_CAPACITY = 32
-_ROOT = 3  # so that each group of four children lies within one cache line
+_SHORTEST = 8 * ROW_LANES
+_LONGEST_SORTED = 64 * ROW_LANES
+# A sorted ring works on whole rows, so its two ends must never share one.
+_SORTED_GAP = 2 * ROW_LANES
 
 
 @compiled
-def _times(engine: Any, queue: Any) -> Any:
-    return floats(engine.arena + 8 * queue.base)
+def _address(engine: Any, queue: Any) -> int:
+    return engine.arena + 8 * queue.base
 
 
 @compiled
 def _heap(engine: Any, queue: Any) -> Any:
-    return floats(engine.arena + 8 * (queue.base + _ROOT))
+    return floats(_address(engine, queue) + 8 * heaps.ROOT)
 
 
 @out_of_line
@@ -38,102 +47,117 @@ def grow(engine: Any, queue: Any) -> bool:
     """Moves a full queue to a larger place. Returns whether it may and could."""
     if queue.size == LONGEST_QUEUE:
         return False
-    was_sorted = queue.structure == SORTED and queue.size > 0
-    structure = HEAP if was_sorted else queue.structure
-    capacity = (
-        _SORTED_CAPACITY
-        if structure == SORTED
-        else max(_FIRST_CAPACITY, 2 << highest_bit(queue.size | 1))
+    # A large network has many queues, and its speed depends on their all fitting in the cache.
+    shortest = _SHORTEST // 2 if engine.uses_tables else _SHORTEST
+    length, was = max(shortest, 2 * (queue.mask + 1)), queue.structure
+    structure = WHEEL if was == SORTED and length > _LONGEST_SORTED else was
+    needed = (
+        wheels.floats_needed(length)
+        if structure == WHEEL
+        else length + ROW_LANES * (structure == HEAP)
     )
-    base, end = engine.arena_used, engine.arena_used + capacity + ROW_LANES * (structure != SORTED)
-    if end > engine.arena_size and not call_int(engine.enlarge_arena, (end,)):
+    base = engine.arena_used
+    if base + needed > engine.arena_size and not call_int(engine.enlarge_arena, (base + needed,)):
         return False
-    engine.arena_used = end
-    old, new = _times(engine, queue), floats(engine.arena + 8 * base)
-    for index in range(end - base):
-        new[index] = -inf if structure == SORTED else inf
-    for index in range(queue.size):
-        if structure == RING:
-            new[index] = old[(queue.first + index) & (queue.capacity - 1)]
-        else:
-            new[_ROOT + index] = old[queue.size - 1 - index if was_sorted else _ROOT + index]
-    queue.structure, queue.base, queue.capacity, queue.first = structure, base, capacity, 0
+    engine.arena_used += needed
+    old, size, first, mask = _address(engine, queue), queue.size, queue.first, queue.mask
+    queue.structure, queue.base, queue.mask = structure, base, length - 1
+    queue.capacity = length - _SORTED_GAP * (structure == SORTED)
+    clear(engine, queue)
+    new, queue.size = _address(engine, queue), size
+    if was == WHEEL:
+        wheels.move_all(old, new)
+    elif was == HEAP:
+        for place in range(size):
+            heaps.add(_heap(engine, queue), place, floats(old)[heaps.ROOT + place])
+    else:
+        for index in range(size):
+            if structure == WHEEL:
+                wheels.push(new, floats(old)[(first + index) & mask])
+            else:
+                floats(new)[index] = floats(old)[(first + index) & mask]
     return True
 
 
 @out_of_line
-def set_spans(engine: Any) -> None:
-    """Lets all lanes cover the same rows of a sorted queue: a loop of one length is predicted."""
-    for index in range(engine.queue_kinds_count):
-        span = 0
-        for seat in range(engine.live):
-            queue = queue_at(engine.queues, lane_at(engine, seat).first_queue + index)
-            span = max(span, (queue.size + ROW_LANES - 1) >> 3 if queue.structure == SORTED else 0)
-        queue_kind_at(engine.queue_kinds, index).span = span
-
-
-@compiled
 def clear(engine: Any, queue: Any) -> None:
-    if queue.structure != RING:
-        times = _times(engine, queue) if queue.structure == SORTED else _heap(engine, queue)
-        for index in range(queue.size):
-            times[index] = -inf if queue.structure == SORTED else inf
-    queue.size = 0
+    queue.size, queue.first = 0, 0
+    if queue.capacity == 0:
+        return
+    if queue.structure == HEAP:
+        heaps.empty(_heap(engine, queue))
+    elif queue.structure == WHEEL:
+        wheels.empty(_address(engine, queue), queue.capacity)
+    elif queue.structure == SORTED:
+        for row in range((queue.mask + 1) // ROW_LANES):
+            rows(_address(engine, queue), ROW_LANES)[row] = -inf
 
 
 @compiled
-def push(engine: Any, queue: Any, span: int, due: float) -> None:
-    """The queue must have room. `span` rows are covered even if fewer would do."""
+def _merge(times: Any, row: int, last_row: int, old: Any, due: float) -> Any:
+    """Rewrites a row as if `due` had been put in its sorted place. Returns the row before."""
+    before = times[(row - 1) & last_row]
+    times[row & last_row] = greater(shift_lanes(before, old), lesser(old, due))
+    return before
+
+
+@compiled
+def _insert(address: int, mask: int, end: int, due: float, is_eager: bool) -> None:
+    """What lies before the first time has completed, so it is earlier than `due` and stays put."""
+    times, row, last_row = rows(address, ROW_LANES), end >> 3, mask >> 3
+    old = where(lane_numbers(times) >= (end & 7), inf, times[row & last_row])
+    old = _merge(times, row, last_row, old, due)
+    row -= 1
+    if is_eager:
+        # Five rows nearly always do, and looking whether fewer would costs more than they do.
+        old = _merge(times, row, last_row, old, due)
+        old = _merge(times, row - 1, last_row, old, due)
+        old = _merge(times, row - 2, last_row, old, due)
+        old = _merge(times, row - 3, last_row, old, due)
+        row -= 4
+    while floats(address)[(8 * row + 7) & mask] > due:
+        old = _merge(times, row, last_row, old, due)
+        row -= 1
+
+
+@compiled
+def push(engine: Any, queue: Any, due: float) -> None:
+    """The queue must have room."""
     size = queue.size
     queue.size = size + 1
     if queue.structure == RING:
-        _times(engine, queue)[(queue.first + size) & (queue.capacity - 1)] = due
+        floats(_address(engine, queue))[(queue.first + size) & queue.mask] = due
     elif queue.structure == SORTED:
-        times = rows(engine.arena + 8 * queue.base, ROW_LANES)
-        before = spread(inf, times)
-        for row in range(max(span, (size >> 3) + 1)):
-            old = times[row]
-            times[row] = lesser(shift_lanes(before, old), greater(old, due))
-            before = old
+        _insert(
+            _address(engine, queue), queue.mask, queue.first + size, due, not engine.uses_tables
+        )
+    elif queue.structure == WHEEL:
+        wheels.push(_address(engine, queue), due)
     else:
-        _rise(_heap(engine, queue), size, due)
+        heaps.add(_heap(engine, queue), size, due)
+
+
+@out_of_line
+def _pop_long(engine: Any, queue: Any) -> float:
+    if queue.structure == HEAP:
+        return remove(engine, queue, 0)
+    queue.size -= 1
+    return wheels.pop(_address(engine, queue), queue.size + 1)
 
 
 @compiled
 def pop(engine: Any, queue: Any) -> float:
     """Removes the earliest time, and returns the one that is then earliest."""
-    if queue.structure == HEAP:
-        return remove(engine, queue, 0)
-    times, size = _times(engine, queue), queue.size - 1
-    queue.size = size
-    if queue.structure == RING:
-        queue.first = (queue.first + 1) & (queue.capacity - 1)
-        return where(size > 0, times[queue.first], inf)
-    times[size] = -inf
-    return where(size > 0, times[max(size - 1, 0)], inf)
-
-
-@compiled
-def _rise(heap: Any, place: int, due: float) -> None:
-    while place > 0 and heap[(place - 1) >> 2] > due:
-        heap[place] = heap[(place - 1) >> 2]
-        place = (place - 1) >> 2
-    heap[place] = due
+    if queue.structure > SORTED:
+        return _pop_long(engine, queue)
+    first, size = (queue.first + 1) & queue.mask, queue.size - 1
+    queue.first, queue.size = first, size
+    return from_bits(where(size > 0, to_bits(floats(_address(engine, queue))[first]), to_bits(inf)))
 
 
 @out_of_line
 def remove(engine: Any, queue: Any, place: int) -> float:
     """Removes the time at a place in a heap, and returns the earliest that is left."""
-    heap, size = _heap(engine, queue), queue.size - 1
-    last = heap[size]
-    heap[size], queue.size = inf, size
-    if place < size:
-        # The gap sinks to a leaf without a branch; the last time rarely has far to rise from it.
-        while 4 * place + 1 < size:
-            child = 4 * place + 1
-            a, b, c, d = heap[child], heap[child + 1], heap[child + 2], heap[child + 3]
-            left, right = lesser(a, b), lesser(c, d)
-            heap[place] = lesser(left, right)
-            place = child + where(right < left, 2 + (d < c), 0 + (b < a))
-        _rise(heap, place, last)
-    return heap[0]
+    heaps.remove(_heap(engine, queue), queue.size, place)
+    queue.size -= 1
+    return _heap(engine, queue)[0]

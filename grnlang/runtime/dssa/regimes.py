@@ -59,7 +59,9 @@ def _marks_in(engine: Any, regime: Any, key: int) -> int:
 
 
 @compiled
-def _marked_state(engine: Any, regime: Any, path: Any, time: float) -> int:
+def marked_state(engine: Any, lane: Any, index: int, time: float) -> int:
+    regime = regime_at(engine.regimes, index)
+    path = regime_path_at(engine.regime_paths, lane.seat * engine.regimes_count + index)
     position = min(time * regime.scale, 1e300)
     cell = floor(position)
     key = _cell_key(path, cell)
@@ -118,13 +120,13 @@ def _bridged_state(engine: Any, regime: Any, path: Any, time: float) -> int:
     return left
 
 
-@compiled
+@out_of_line
 def follow(engine: Any, lane: Any, index: int, time: float) -> None:
     """Brings a regime's slot up to a time, which is no earlier than the last."""
     regime = regime_at(engine.regimes, index)
     path = regime_path_at(engine.regime_paths, lane.seat * engine.regimes_count + index)
     if regime.way == MARKED:
-        slots(lane)[regime.slot] = _marked_state(engine, regime, path, time)
+        slots(lane)[regime.slot] = marked_state(engine, lane, index, time)
     elif regime.way != STEPPED and time >= path.until:
         slots(lane)[regime.slot] = _bridged_state(engine, regime, path, time)
 

@@ -7,58 +7,56 @@ from typing import Any
 
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled, out_of_line
-from grnlang.native.lanes import exp, first_lane, floor, log1p, spread, sqrt, to_bits, where
-from grnlang.native.memory import floats, integers
+from grnlang.native.lanes import bitmask, exp, first_lane, floor, log1p, spread, sqrt, where
+from grnlang.native.memory import floats, highest_bit, integers
 from grnlang.native.vectors import rows
 from grnlang.runtime.dssa.access import generator_of, pool_kind_at
-from grnlang.runtime.dssa.layout import GAMMA, NORMAL, POOL_BYTES, POOL_SIZE
+from grnlang.runtime.dssa.layout import GAMMA, POOL_BYTES, POOL_SIZE, UNIFORM
 from grnlang.runtime.random import normal_pair, quick_log, uniform
 
-_REJECTED = inf
-
 
 @compiled
-def _gamma_candidate(generator: Any, normal: Any, shape: float) -> Any:
-    """Marsaglia and Tsang's method, scaled to mean 1. Shapes below 1 borrow from shape + 1."""
+def _fill_gamma(generator: Any, pool: int, size: int, shape: float) -> int:
+    """Marsaglia and Tsang's method, scaled to mean 1, on a pool of normal variates.
+
+    Returns how many were accepted. Shapes below 1 borrow from shape + 1.
+    """
+    variates, rejected = rows(pool, ROW_LANES), 0
     d = (shape if shape > 1.0 else shape + 1.0) - 1.0 / 3.0
-    root = 1.0 + normal * (1.0 / sqrt(9.0 * d))
-    cube = root * root * root
-    limit = 0.5 * normal * normal + d * (1.0 - cube + quick_log(cube))
-    accepted = (root > 0.0) & (quick_log(uniform(generator)) < limit)
-    if shape < 1.0:
-        cube = cube * exp(quick_log(uniform(generator)) / shape)
-    return where(accepted, cube * (d / shape), _REJECTED)
-
-
-@compiled
-def _fill(address: int, pool: int, size: int, variate: int, shape: float) -> None:
-    generator, variates = rows(address, ROW_LANES), rows(pool, ROW_LANES)
+    slope, scale = 1.0 / sqrt(9.0 * d), d / shape
     for row in range(size // ROW_LANES):
-        if variate == GAMMA and shape == 1.0:
-            variates[row] = -quick_log(uniform(generator))
-        elif variate == GAMMA and shape == inf:
-            variates[row] = 1.0
-        elif variate != GAMMA and variate != NORMAL:
-            variates[row] = uniform(generator)
-        else:
-            if row % 2 == 0:
-                variates[row], variates[row + 1] = normal_pair(generator)
-            if variate == GAMMA:
-                variates[row] = _gamma_candidate(generator, variates[row], max(shape, 1e-300))
+        normal = variates[row]
+        root = 1.0 + normal * slope
+        cube = root * root * root
+        limit = 0.5 * normal * normal + d * (1.0 - cube + quick_log(cube))
+        accepted = (root > 0.0) & (quick_log(uniform(generator)) < limit)
+        rejected |= bitmask(~accepted) << (row * ROW_LANES)
+        variates[row] = cube * scale
+    if shape < 1.0:
+        for row in range(size // ROW_LANES):
+            variates[row] = variates[row] * exp(quick_log(uniform(generator)) / shape)
+    while rejected:
+        size -= 1
+        floats(pool)[highest_bit(rejected)] = floats(pool)[size]
+        rejected ^= 1 << highest_bit(rejected)
+    return size
 
 
 @out_of_line
 def _refill(engine: Any, lane: Any, pool: int, size: int, variate: int, shape: float) -> int:
     """Returns how many variates the pool then holds, which is at least one."""
+    generator, variates = rows(generator_of(engine, lane), ROW_LANES), rows(pool, ROW_LANES)
+    if variate == UNIFORM or (variate == GAMMA and (shape == 1.0 or shape == inf)):
+        for row in range(size // ROW_LANES):
+            variates[row] = uniform(generator)
+            if variate == GAMMA:
+                variates[row] = where(shape == inf, 1.0, -quick_log(variates[row]))
+        return size
     kept = 0
     while kept == 0:
-        _fill(generator_of(engine, lane), pool, size, variate, shape)
-        if variate != GAMMA:
-            return size
-        for index in range(size):
-            candidate = integers(pool)[index]
-            integers(pool)[kept] = candidate
-            kept += candidate != to_bits(_REJECTED)
+        for row in range(0, size // ROW_LANES, 2):
+            variates[row], variates[row + 1] = normal_pair(generator)
+        kept = _fill_gamma(generator, pool, size, max(shape, 1e-300)) if variate == GAMMA else size
     return kept
 
 
