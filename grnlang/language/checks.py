@@ -10,7 +10,6 @@ from grnlang.ir.inline import inline
 from grnlang.ir.network import Network
 from grnlang.ir.values import bind
 from grnlang.language.declarations import Declarations
-from grnlang.language.rehearsal import rehearse_inlining
 from grnlang.language.resolver import Resolver
 
 
@@ -50,11 +49,8 @@ def _check_values(network: Network, resolver: Resolver) -> None:
         hint = "a small model is 'species X' and, on the next line, '0 -> X, rate 1'"
         findings.errors.append(Diagnostic(f"{findings.file} declares no species", hint=hint))
         return
-    if errors := rehearse_inlining(network):
-        findings.errors += errors
-        return
-    inlined = inline(network)
     try:
+        inlined = inline(network)
         values = bind(inlined)
     except ModelError as error:
         findings.errors += error.diagnostics

@@ -10,10 +10,10 @@ from sympy.core.function import AppliedUndef
 from sympy.core.parameters import distribute
 
 from grnlang.errors import ModelError
+from grnlang.ir import arithmetic
 from grnlang.ir.expressions import Abs, Builtin, Expr, If, Log, Switch, as_fraction
 from grnlang.ir.kernels import Distribution, Kernel, Mixture, Named, Shifted, Switched
 from grnlang.ir.network import Regime
-from grnlang.language import arithmetic
 
 
 class _Binding(IntEnum):

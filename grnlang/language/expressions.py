@@ -5,9 +5,9 @@ from __future__ import annotations
 import sympy
 
 from grnlang.errors import suggest
+from grnlang.ir import arithmetic
 from grnlang.ir.expressions import BUILTINS, TIME, Expr, If, Switch
 from grnlang.ir.families import FAMILIES
-from grnlang.language import arithmetic
 from grnlang.language.calls import check_arity, positional_arguments, switch_cases
 from grnlang.language.declarations import Declaration, operands
 from grnlang.language.findings import Mistake, Node, kind_of

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from grnlang.ir import arithmetic
 from grnlang.ir.families import FAMILIES
 from grnlang.ir.kernels import Distribution, Kernel, Mixture, Named, Shifted, Switched
-from grnlang.language import arithmetic
 from grnlang.language.calls import named_arguments, switch_cases
 from grnlang.language.declarations import operands
 from grnlang.language.expressions import number

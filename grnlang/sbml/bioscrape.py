@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import sympy
 
 from grnlang.errors import ModelError
+from grnlang.ir.arithmetic import add, multiply, power
 from grnlang.ir.expressions import Expr, Hill
 from grnlang.ir.kernels import Distribution, Kernel, Mixture
 from grnlang.ir.reactions import Arrow, Reaction
-from grnlang.language.arithmetic import add, multiply, power
 from grnlang.sbml.document import Document, Element, annotation_nodes, text_of
 from grnlang.sbml.math_reader import divide, literal
 from grnlang.sbml.symbols import Symbols

@@ -10,9 +10,9 @@ from typing import Literal
 import sympy
 
 from grnlang.errors import Span
+from grnlang.ir.arithmetic import add, multiply
 from grnlang.ir.expressions import TIME, Expr, If, evaluate, names_in
 from grnlang.ir.network import Definition, Event
-from grnlang.language.arithmetic import add, multiply
 from grnlang.sbml.document import Element
 from grnlang.sbml.math_reader import as_condition
 from grnlang.sbml.symbols import Symbols

@@ -10,9 +10,9 @@ from sympy.core.function import AppliedUndef
 
 from grnlang.errors import Span
 from grnlang.ir import expressions as ir
+from grnlang.ir.arithmetic import add, multiply, negate
 from grnlang.ir.expressions import Expr
 from grnlang.ir.reactions import Arrow, Side
-from grnlang.language.arithmetic import add, multiply, negate
 from grnlang.language.limits import HIGHEST_ORDER
 from grnlang.sbml.definitions import Definitions
 

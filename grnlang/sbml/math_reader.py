@@ -12,10 +12,10 @@ from typing import Any
 import sympy
 
 from grnlang.errors import ModelError
+from grnlang.ir import arithmetic
 from grnlang.ir import expressions as ir
+from grnlang.ir.arithmetic import add, multiply, negate, power
 from grnlang.ir.expressions import Expr
-from grnlang.language import arithmetic
-from grnlang.language.arithmetic import add, multiply, negate, power
 from grnlang.language.expressions import is_indicator
 from grnlang.sbml.document import Document, Element
 from grnlang.sbml.library import libsbml

@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 import sympy
 
+from grnlang.ir.arithmetic import multiply
 from grnlang.ir.expressions import Expr
 from grnlang.ir.network import Definition
 from grnlang.ir.reactions import LARGEST_COEFFICIENT, Arrow, Reaction
-from grnlang.language.arithmetic import multiply
 from grnlang.language.reactions import reverse_name
 from grnlang.sbml import bioscrape
 from grnlang.sbml.document import Element

@@ -13,10 +13,10 @@ from collections.abc import Iterator, Mapping
 
 import sympy
 
+from grnlang.ir.arithmetic import multiply
 from grnlang.ir.expressions import TIME, Expr
 from grnlang.ir.families import FAMILIES
 from grnlang.ir.network import Definition, Function
-from grnlang.language.arithmetic import multiply
 from grnlang.language.expressions import FUNCTIONS
 from grnlang.language.reactions import BURST_FAMILIES
 from grnlang.language.tokens import RESERVED

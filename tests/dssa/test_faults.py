@@ -16,7 +16,7 @@ FAULTS = {
     "0 -> poisson(mean = 5 - X) * X, rate 50": "the burst's mean is negative",
     "0 -> poisson(mean = 1e15) * X, rate 5": "'X' has reached 2^53",
     "at 1: X = X + 0.5": "sets 'X' to 0.5",
-    "0 -> poisson(mean = 1e8) * X, rate 1\nX -> 0, after 1": "past the limit of 16,777,216 in flight",
+    "0 -> poisson(mean = 1e8) * X, rate 1\nX -> 0, after 1": "the limit of 16,777,216 in flight",
 }
 
 

@@ -35,16 +35,22 @@ def test_every_function_means_what_python_says():
     x, n = 7, 2.5
     formulas = {
         "X^10 / (19^10 + X^10) * 1e4": x**10 / (19**10 + x**10) * 1e4,
-        "hill(X, 5, n) + hill(X, 9, 2 * n) + hill(0 * X, 1, n)": 1 / (1 + (5 / x) ** n) + 1 / (1 + (9 / x) ** 5),
-        "exp(-X / 9) + log(X) + log2(X) - log10(X)": math.exp(-x / 9) + math.log(x) + math.log2(x) - math.log10(x),
+        "hill(X, 5, n) + hill(0 * X, 1, n)": x**n / (5**n + x**n),
+        "hill(X, 9, 2 * n)": x**5 / (9**5 + x**5),
+        "exp(-X / 9) + log(X)": math.exp(-x / 9) + math.log(x),
+        "log2(X) - log10(X)": math.log2(x) - math.log10(x),
         "sqrt(X) + abs(n - X) - min(X, n, 9) + max(n, X)": math.sqrt(x) + 4.5 - n + x,
-        "floor((X + 2) / 3) + ceil(X / 3) + mod(-X, 3)": 3 + 3 + 2,
-        "2 + sin(X) + cos(X) * tan(X / 9) + tanh(X)": 2 + math.sin(x) + math.cos(x) * math.tan(x / 9) + math.tanh(x),
+        "floor((X + 2) / 3) + ceil(X / 3) + mod(-X, 3) + floor(X^2 / unit)": 3 + 3 + 2 + 2,
+        "sin(X) + cos(X)": math.sin(x) + math.cos(x),
+        "tan(X / 9) + tanh(X / 9)": math.tan(x / 9) + math.tanh(x / 9),
         "if(X > n and not X == 8 or X < 0, 2, 9) + X^-2 + n^(X - 9)": 2 + x**-2 + n**-2,
-    }  # fmt: skip
+    }
     lines = [f"species Y{i}\n0 -> Y{i}, propensity {each}" for i, each in enumerate(formulas)]
     result = simulate(
-        "\n".join([f"param n = {n}\nspecies X = {x}", *lines]), t_end=5000, dt=5000, runs=16
+        "\n".join([f"param n = {n}\nspecies X = {x}\nlet unit = 24.5", *lines]),
+        t_end=5000,
+        dt=5000,
+        runs=16,
     )
     for index, value in enumerate(formulas.values()):
         expected = 16 * 5000 * value

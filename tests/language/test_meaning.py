@@ -8,11 +8,11 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from grnlang.ir import arithmetic
 from grnlang.ir.expressions import evaluate
 from grnlang.ir.inline import inline
 from grnlang.ir.kernels import Switched, branches
 from grnlang.ir.values import bind
-from grnlang.language import arithmetic
 from grnlang.language.expression_printer import print_expression
 from grnlang.language.parser import parse_network
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 import sympy
 
 from grnlang.ir import expressions as ir
+from grnlang.ir.arithmetic import bounded_power
 from grnlang.ir.expressions import Expr, If
-from grnlang.ir.inline import power
 
 _ZERO = sympy.S.Zero
 
@@ -60,13 +60,15 @@ def _partial(part: Expr, index: int) -> Expr:
         return sympy.Mul(*operands[:index], *operands[index + 1 :])
     if part.is_Pow:
         base, exponent = operands
-        return part * ir.Log(base) if index else exponent * power(base, exponent - 1)
+        return part * ir.Log(base) if index else exponent * bounded_power(base, exponent - 1)
     if isinstance(part, ir.Mod):
         return -ir.Floor(operands[0] / operands[1]) if index else sympy.S.One
     if isinstance(part, ir.Hill):
         x, half, n = operands
         spread = part * ir.Hill(half, x, n)
         if index == 0:
-            return If(_below(0, x), n * spread / x, n * power(x, n - 1) / power(half, n))
+            return If(
+                _below(0, x), n * spread / x, n * bounded_power(x, n - 1) / bounded_power(half, n)
+            )
         return -n * spread / half if index == 1 else spread * ir.Log(x / half)
     return _SLOPES[part.func](operands[0])

@@ -23,7 +23,7 @@ _MOST_MOVED = 48
 # A bucket is a chain of blocks, each the place of the block before and then its times.
 _BLOCK = 32
 
-# Times up to `last` belong in the heap. `free` chains the returned blocks; `fresh` follows the used.
+# Times up to `last` belong in the heap. `free` chains spare blocks, and `fresh` follows all blocks.
 _wheel_at = records(np.dtype([(name, "i8") for name in ("floor", "last", "near", "free", "fresh")]))
 # Places in the wheel's memory: each level's mask, each bucket's (end, count), and the heap.
 _MASKS, _TABLE = 5, 32

@@ -1,7 +1,7 @@
 """Builds sympy sums, products and powers whose numbers all fit floating point.
 
 sympy combines the numbers that it meets, with no bound on their size and over the complex plane.
-Each function here raises ArithmeticError, saying why, if that leaves the range of a double.
+The builders raise ArithmeticError, saying why, if that leaves the range of a double.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ from typing import Any
 
 import sympy
 
-from grnlang.ir import inline
 from grnlang.ir.expressions import Abs, Expr, evaluate
 
 _LARGEST = int(sys.float_info.max)
 _LARGEST_EXACT_EXPONENT = 2048
+_LARGEST_EXACT_POWER_BITS = 2048
 _LARGEST_EXACT_DIVISOR = 10**9
 _MOST_COMBINED_AT_ONCE = 64
 _TOO_LARGE = "is too large: the largest number is about 1.8e308"
@@ -66,7 +66,11 @@ def divide(factors: list[Expr], divisors: list[Expr]) -> Expr:
     operands = factors + divisors
     if all(each.is_Number for each in operands) and any(each.is_Float for each in operands):
         return _checked(multiply(factors) / multiply(divisors))
-    return multiply(factors + [power(_exact(each), sympy.S.NegativeOne) for each in divisors])
+    return multiply(factors + [reciprocal(each) for each in divisors])
+
+
+def reciprocal(divisor: Expr) -> Expr:
+    return power(_exact(divisor), sympy.S.NegativeOne)
 
 
 def _exact(divisor: Expr) -> Expr:
@@ -98,8 +102,32 @@ def power(base: Expr, exponent: Expr) -> Expr:
         # sympy takes the coefficient out in some places but not in others, and without a bound.
         signed = negate(rest) if coefficient.is_negative else rest
         return multiply([power(abs(coefficient), exponent), sympy.Pow(signed, exponent)])
-    result = sympy.Pow(base, exponent) if base.is_Mul else inline.power(base, exponent)
+    result = sympy.Pow(base, exponent) if base.is_Mul else bounded_power(base, exponent)
     return _checked(result)
+
+
+def bounded_power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent. Unlike sympy's, it does not try to write out 9^9^9. It never raises."""
+    if base is sympy.S.One:
+        return base
+    coefficient = base.as_coeff_Mul()[0]
+    if exponent.is_Number and coefficient is not sympy.S.One:
+        exact = coefficient.is_Rational and exponent.is_Integer and coefficient != 0
+        bits = max(coefficient.p.bit_length(), coefficient.q.bit_length()) if exact else 0
+        small = exact and bits * abs(exponent.p) <= _LARGEST_EXACT_POWER_BITS
+        if not small and not (exponent is sympy.S.NegativeOne and coefficient != 0):
+            if not base.is_Number:
+                return sympy.Pow(base, sympy.Float(exponent), evaluate=False)
+            return _float_power(base, exponent)
+    return sympy.Pow(base, exponent)
+
+
+def _float_power(base: Expr, exponent: Expr) -> Expr:
+    try:
+        value = float(base) ** float(exponent)
+    except (OverflowError, ZeroDivisionError):
+        return sympy.oo
+    return sympy.nan if isinstance(value, complex) else sympy.Float(value)
 
 
 def _is_plain_number(part: Expr) -> bool:
