@@ -1,14 +1,17 @@
 """The dRRE beside jitcdde, at equal accuracy: python tests/benchmarks/drre_speed.py
 
 Each tool runs at the cheapest of its settings that meets the target against an independent
-solution. Times are for a whole Python process, imports and compiling included, and are the best of
-three. "New model" has no compiled code for the model; "again" keeps whatever the tool can keep.
+solution, or else at its best. Times are for a whole Python process, imports and compiling included,
+and are the best of three if short. "New model" has no compiled code for the model; "again" keeps
+whatever the tool can keep. "Solving" is one more solution within such a process, with its set-up
+but without imports or compiling. It takes about five minutes, mostly jitcdde's compiling.
 """
 
 import importlib.util
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -60,7 +63,7 @@ def with_grnlang(problem, rtol):
 
 
 def with_jitcdde(problem, rtol, nodes, module):
-    """jitcdde has no kernels, so the toggle's integral is its Gauss quadrature over fixed delays."""
+    """It has no kernels, so the toggle's integral is its Gauss quadrature over fixed delays."""
     import symengine
     from jitcdde import jitcdde, quadrature, t, y
 
@@ -79,7 +82,8 @@ def with_jitcdde(problem, rtol, nodes, module):
             ]
         solver = jitcdde(slopes, max_delay=longest, verbose=False)
         solver.compile_C(simplify=False, modulename=Path(module).stem)
-        solver.save_compiled(module)
+        # Its save_compiled would compile a second time.
+        shutil.copy(solver.jitced.__file__, module)
     solver.constant_past(start)
     solver.set_integration_parameters(rtol=rtol, atol=1e-12)
     solver.adjust_diff(1e-8)
@@ -111,16 +115,19 @@ def reference(problem):
     return np.array([pieces[1 + int(when // 14)](when % 14)[0] for when in times])
 
 
-def in_new_process(call, cache):
-    command = [sys.executable, "-W", "ignore", __file__, json.dumps(call)]
-    environment = os.environ | {"GRNLANG_CACHE_DIR": str(cache)}
+def in_new_process(call, cache, repeats=1):
+    """The seconds of the process and of its last solution, and the values."""
+    command = [sys.executable, "-W", "ignore", __file__, json.dumps([*call, repeats])]
+    # Both tools get Python's bytecode cache, which a bare checkout may lack.
+    bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(cache.parent / "pyc")}
+    environment = os.environ | bytecode | {"GRNLANG_CACHE_DIR": str(cache)}
     began = time.perf_counter()
     done = subprocess.run(
         command, env=environment, cwd=cache.parent, capture_output=True, text=True
     )
     if done.returncode:
         sys.exit(f"{call[0]} failed:\n{done.stderr}")
-    return time.perf_counter() - began, json.loads(done.stdout.splitlines()[-1])
+    return time.perf_counter() - began, *json.loads(done.stdout.splitlines()[-1])
 
 
 def compare(problem, folder):
@@ -128,41 +135,49 @@ def compare(problem, folder):
 
     def cheapest(calls):
         for call in calls:
-            error = max(abs(in_new_process(call, cache)[1] / exact - 1))
+            error = max(abs(in_new_process(call, cache)[2] / exact - 1))
             if error <= TARGET:
                 break
         return call, error
 
     def best(calls):
-        return min(in_new_process(call, cache)[0] for call in calls)
+        first, *others = calls
+        seconds = in_new_process(first, cache)[0]
+        return min([seconds, *(in_new_process(call, cache)[0] for call in others if seconds < 10)])
 
-    def row(tool, error, *seconds):
-        cells = "".join(f"{each:>11.2f} s" for each in seconds)
+    def row(tool, call, error, *seconds):
+        seconds += (in_new_process(call, cache, repeats=2)[1],)
+        cells = "".join(f"{each:>11.3f} s" for each in seconds)
         print(f"{problem:14}{tool:32}{error:8.0e}{cells}", flush=True)
 
     call, error = cheapest(["grnlang", problem, 10.0**-digits] for digits in range(3, 13))
     first = in_new_process(call, folder / f"empty-{problem}")[0]
     # The model is not compiled, so a new one costs what an old one does.
-    row(f"grnlang, rtol {call[2]:.0e}", error, first, best([call] * 3), best([call] * 3))
+    row(f"grnlang, rtol {call[2]:.0e}", call, error, first, best([call] * 3), best([call] * 3))
     if not importlib.util.find_spec("jitcdde"):
         print(f"{problem:14}jitcdde: skipped, not installed")
         return
-    rules = [0] if problem == "mackey-glass" else [20, 40, 80]
+    rules = [0] if problem == "mackey-glass" else [40, 80, 120]
     call, error = cheapest(
         ["jitcdde", problem, 10.0**-digits, nodes, str(folder / f"rule_{nodes}.so")]
-        for nodes, digits in product(rules, range(5, 11))
+        for nodes, digits in product(rules, range(6, 11))
     )
     fresh = best([*call[:-1], str(folder / f"fresh_{call[3]}_{n}.so")] for n in range(3))
     label = f"jitcdde, rtol {call[2]:.0e}" + (f", {call[3]} nodes" if call[3] else "")
-    row(label, error, fresh, fresh, best([call] * 3))
+    row(label, call, error, fresh, fresh, best([call] * 3))
 
 
 def main():
     if len(sys.argv) > 1:
         tool, *arguments = json.loads(sys.argv[1])
-        print(json.dumps({"grnlang": with_grnlang, "jitcdde": with_jitcdde}[tool](*arguments)))
+        solve, repeats = {"grnlang": with_grnlang, "jitcdde": with_jitcdde}[tool], arguments.pop()
+        for _ in range(repeats):
+            began = time.perf_counter()
+            values = solve(*arguments)
+        print(json.dumps([time.perf_counter() - began, values]))
         return
-    print(f"{'problem':14}{'tool':32}{'error':>8}{'first ever':>13}{'new model':>13}{'again':>13}")
+    timings = "".join(f"{each:>13}" for each in ("first ever", "new model", "again", "solving"))
+    print(f"{'problem':14}{'tool':32}{'error':>8}{timings}")
     with tempfile.TemporaryDirectory() as folder:
         for problem in MODELS:
             compare(problem, Path(folder))

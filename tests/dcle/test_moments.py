@@ -51,14 +51,21 @@ def test_start_and_completion_share_their_noise(kernel, form):
 
 
 def test_a_short_burst_of_starts_spreads_normally():
-    text = "species A = 5000, B\nA -> B, rate if(t < 0.001, 1e5, 0), delay exponential(mean = 1), consuming"
+    text = """
+    species A = 5000, B
+    A -> B, rate if(t < 0.001, 1e5, 0), delay exponential(mean = 1), consuming
+    """
     arrived = sample(text, 2, 2, step=0.002, runs=400)["B"][:, -1]
     assert_moments(arrived, 5000 * -np.expm1(-2), 5000 * np.exp(-2) * -np.expm1(-2))
     assert abs(stats.kurtosis(arrived)) < 1
 
 
 def test_bursts_have_their_second_moment():
-    text = "species P, Q\n0 -> geometric(mean = 4) * P + poisson(mean = 3) * Q, rate 100\nP -> 0, after 2"
+    text = """
+    species P, Q
+    0 -> geometric(mean = 4) * P + poisson(mean = 3) * Q, rate 100
+    P -> 0, after 2
+    """
     result = sample(text, 5, 5, step=0.05)
     assert_moments(result["P"][:, -1], 800, 800 * (1 + 2 * 4))
     assert_moments(result["Q"][:, -1], 1500, 1500 * (1 + 3))
@@ -81,7 +88,11 @@ def test_pulses_far_shorter_than_a_step(pulse):
 
 def test_measured_weak_order_is_two():
     """At this size the noise is far below the step's error."""
-    text = "species X\n0 -> X, propensity 3e16 / (1 + (X / 5e15)^2), delay gamma(mean = 2, cv = 0.5)\nX -> 0, rate 1"
+    text = """
+    species X
+    0 -> X, propensity 3e16 / (1 + (X / 5e15)^2), delay gamma(mean = 2, cv = 0.5)
+    X -> 0, rate 1
+    """
     exact = sample(text, 8, 2, runs=1, method="drre", seed=None)["X"]
     steps = [0.2, 0.1, 0.05]
     errors = [np.abs(sample(text, 8, 2, runs=1, step=h)["X"] - exact).max() for h in steps]

@@ -56,7 +56,13 @@ def test_all_that_is_consumed_arrives():
 
 
 def test_timed_events_fall_between_steps():
-    text = "param k = 0\nspecies X, Y = 1\n0 -> X, rate k\nat 0: Y = 2\nat 0.33: X = Y * 25, Y = X, k = 1000"
+    text = """
+    param k = 0
+    species X, Y = 1
+    0 -> X, rate k
+    at 0: Y = 2
+    at 0.33: X = Y * 25, Y = X, k = 1000
+    """
     result = sample(text, 1, 1, step=0.5)
     assert (result["Y"] == [2, 0]).all()
     assert_moments(result["X"][:, -1], 50 + 670, 670)
@@ -154,3 +160,16 @@ def test_fault(text):
 def test_bad_steps(step):
     with pytest.raises(UsageError, match="step"):
         sample("species X\n0 -> X, rate 1", 1, 1, step=step)
+
+
+@pytest.mark.parametrize("method", ["dssa", "dcle", "drre"])
+def test_every_condition_that_turned_true_fires(method):
+    text = """
+    species X, Y, Z
+    at 1: X = 1
+    when Y > 0: Z = 10 * Z
+    when X > 0: X = 0, Y = 1
+    when X > 0: Z = Y + 1
+    """
+    result = sample(text, 2, 2, runs=1, method=method, seed=None if method == "drre" else 1)
+    assert result["Z"][0, -1] == 20

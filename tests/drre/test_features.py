@@ -81,6 +81,16 @@ def test_a_when_event_fires_at_each_crossing():
     assert_close(x["X"], -2 * np.expm1(-(x.t % np.log(2))), rtol=1e-6)
 
 
+def test_a_count_that_only_grazes_a_threshold():
+    text = """
+    species X = 2, N
+    0 -> X, propensity 1 + cos(t)
+    X -> 0, propensity 1
+    when X > 2.99999: N = N + 1
+    """
+    assert solve(text, 100)["N"][-1] == 16
+
+
 def test_conditions_on_the_time():
     text = """
     species A, B, C, D
@@ -189,7 +199,10 @@ def test_lifetimes_have_no_past():
 
 
 def test_a_burst_is_read_when_it_appears():
-    text = "species P, Q\n0 -> geometric(mean = 3) * P, rate 2, delay 1, then 0 -> poisson(mean = t) * Q"
+    text = """
+    species P, Q
+    0 -> geometric(mean = 3) * P, rate 2, delay 1, then 0 -> poisson(mean = t) * Q
+    """
     x = solve(text, 4, 4)
     assert_close([x["P"][-1], x["Q"][-1]], [24, 4**2 - 1])
 

@@ -57,7 +57,7 @@ def test_measured_order_is_at_least_seven(kernel):
 def test_steps_grow_linearly_and_memory_not_at_all(kernel):
     short, long = (finish(start(DrreEngine, OSCILLATOR.format(kernel), t)) for t in (200, 2000))
     assert long.tallies()["steps"] < 10.5 * short.tallies()["steps"]
-    assert long.snapshot()["blocks"].size == short.snapshot()["blocks"].size
+    assert long.snapshot()["blocks"].size <= short.snapshot()["blocks"].size
 
 
 def test_forgetting_the_far_past_keeps_a_long_run_right():

@@ -86,7 +86,7 @@ def test_two_singular_kernels_in_a_row_equal_one_exponential():
     feedback = "propensity 20 / (1 + X^2) * (2 + sin(t))"
     tail = "\nX -> 0, rate 1"
     twice = solve(
-        f"species X, Y\n0 -> Y, {feedback}, delay {half}, then Y -> Z\nspecies Z\nZ -> X, after {half}{tail}",
+        f"species X, Z\n0 -> Z, {feedback}, delay {half}\nZ -> X, after {half}{tail}",
         30,
         1,
     )

@@ -46,7 +46,12 @@ def test_a_negative_count_is_reported_and_not_hidden():
 
 
 def test_a_regime_too_fast_to_sample():
-    text = "species X\nregime r { a -> b, rate 1e9\nb -> a, rate 1e9 }\n0 -> X, rate switch r { a: 1, b: 2 }"
+    text = """
+    species X
+    regime r { a -> b, rate 1e9
+    b -> a, rate 1e9 }
+    0 -> X, rate switch r { a: 1, b: 2 }
+    """
     with pytest.raises(GrnError, match="too often"):
         solve(text, 10, regimes="sample")
 

@@ -130,7 +130,7 @@ class Survival:
         if not len(self.powers):
             return flat
         powers = polynomial.polyint(self.powers, lbnd=1, axis=1) * np.diff(self.edges)[:, None] / -2
-        areas = polynomial.polyval(-1.0, powers.T)
+        areas = powers @ (-1.0) ** np.arange(POINTS + 1)
         powers[:-1, 0] += np.cumsum(areas[:0:-1])[::-1]
         return flat + self._on_panels(powers, np.maximum(ages, self.shift))
 

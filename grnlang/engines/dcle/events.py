@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from grnlang.codegen.lowering import Lowering, choose, compare
-from grnlang.codegen.programs import Value, maximum, where
+from grnlang.codegen.programs import Value, maximum, total, where
 from grnlang.engines.continuous.reading import Reading
 from grnlang.engines.dcle.firings import Ledger
 from grnlang.ir.network import Event
@@ -30,12 +30,17 @@ def fire_timed(
 
 
 def fire_when(reading: Reading, lower: Lowering, ledger: Ledger) -> None:
+    """The conditions are tested again only once all that turned true have fired."""
+    numbers = range(len(reading.whens))
+    is_busy = total(ledger[f"waiting({number})"] for number in numbers)
     chosen, any_earlier = [], 0.0
     for number, event in enumerate(reading.whens):
-        holds, held = lower(event.trigger), ledger[f"held({number})"]
-        chosen.append(holds * (1.0 - held) * (1.0 - any_earlier))
+        held = ledger[f"held({number})"]
+        holds = where(is_busy, held, lower(event.trigger))
+        waiting = ledger[f"waiting({number})"] + holds * (1.0 - held)
+        chosen.append(waiting * (1.0 - any_earlier))
         any_earlier += chosen[-1]
-        ledger[f"held({number})"] = holds * maximum(held, chosen[-1])
+        ledger[f"held({number})"], ledger[f"waiting({number})"] = holds, waiting - chosen[-1]
     first = 1 + len(reading.network.events) - len(reading.whens)
     _fire(reading, reading.whens, chosen, first, lower, ledger)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from grnlang.codegen import operations as op
@@ -97,7 +98,12 @@ class HalfStep:
     ) -> None:
         self._length, self._read = length, read
         self._portion = where(length < left, length / left, 1.0)
-        self._at_once: dict[str, Amount] = {}
+        ledger, exits = self._ledger, map(self._plumbing.exits, self._plumbing.aging)
+        left_over = {
+            name: (f"left over({name})", f"expected left over({name})")
+            for name in map(name_of, chain.from_iterable(exits))
+        }
+        self._at_once = {name: Amount(ledger[a], ledger[b]) for name, (a, b) in left_over.items()}
         self._born: dict[str, Amount] = {}
         for flux in self._plumbing.starts:
             expected = rate(flux) * length
@@ -111,8 +117,8 @@ class HalfStep:
         self._at_once = {}
         for species, amount in self._born.items():
             self._send(self._pipes[species], amount)
-        for outlet, amount in self._at_once.items():
-            self._ledger[f"due({outlet})"] += amount.actual
+        for name, rows in left_over.items():
+            ledger.update(zip(rows, self._at_once.get(name, Amount()), strict=True))
 
     def _send(self, pipes: list[Pipe], amount: Amount) -> None:
         ledger = self._ledger

@@ -68,7 +68,7 @@ class DcleSimulation(Simulation):
             noise_count=len(system.noise),
             cohort_noise_count=len(system.cohort_noise),
             pipe_count=len(system.pipes),
-            has_whens=bool(system.reading.whens),
+            when_count=len(system.reading.whens),
             points=len(self._grid),
         )
         groups = sum(len(pipe.lags.groups) for pipe in system.pipes)

@@ -74,17 +74,15 @@ class Jumps:
             self._fire(self._timed[self._next_timed - 1][1])
         for _ in range(failures.MOST_EVENTS_AT_ONCE):
             self._ring(time)
-            conditions = self._conditions()
-            holds, expired = np.split(conditions, [len(self._held)])
-            self._held &= holds
+            holds, expired = np.split(self._conditions(), [len(self._held)])
             if expired.any():
                 self._switch_regime(int(np.argmax(expired)))
                 continue
-            if not (holds & ~self._held).any():
+            turned_true, self._held = np.flatnonzero(holds & ~self._held), holds
+            if not len(turned_true):
                 return
-            number = int(np.argmax(holds & ~self._held))
-            self._held[number] = True
-            self._fire(event := self._reading.whens[number])
+            for number in turned_true:
+                self._fire(event := self._reading.whens[number])
         raise failures.endless_events(event, time)
 
     def snapshot(self) -> Arrays:

@@ -91,8 +91,14 @@ def _settle(address: int) -> int:
     rows(s.registers, 8)[TIME_ROW] = signals[at.REACHED]
     chained = 0
     while True:
+        # New molecules draw their clocks before the next event can change a kernel.
+        lanes = bitmask(signals[at.HAS_COHORT] != 0.0) & s.alive
+        if lanes:
+            _draw_into(s, lanes, s.cohort_noise, s.cohort_noise_count)
+            run(s.registers, s.cohort_routine)
+            send_cohorts(address, lanes)
         timed = bitmask(signals[at.NEXT_TIMED] <= signals[at.REACHED]) & s.alive
-        if not timed and not s.has_whens:
+        if not timed and not s.when_count:
             break
         run(s.registers, s.timed_routine if timed else s.when_routine)
         s.culprit = bitmask(signals[at.FIRED] < 0.0) & s.alive
@@ -102,13 +108,8 @@ def _settle(address: int) -> int:
         if not s.culprit:
             break
         chained += 0 if timed else 1
-        if chained > at.MOST_EVENTS_AT_ONCE:
+        if chained > at.MOST_EVENTS_AT_ONCE + s.when_count:
             return at.ENDLESS_EVENTS
-    lanes = bitmask(signals[at.HAS_COHORT] != 0.0) & s.alive
-    if lanes:
-        _draw_into(s, lanes, s.cohort_noise, s.cohort_noise_count)
-        run(s.registers, s.cohort_routine)
-        send_cohorts(address, lanes)
     return at.BUSY
 
 

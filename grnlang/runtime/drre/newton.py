@@ -153,7 +153,7 @@ def _set_tolerance(s: Any, number: int, length: float) -> None:
     size = max(abs(variable.value), largest(s.scratch))
     atol = variable.atol
     if variable.keeps_sign and variable.value > 0.0:
-        atol = max(min(atol, 1e-3 * variable.value), 1e-300)
+        atol = max(min(atol, 1e-6 * variable.value), 1e-300)
     size += abs(variable.offset) * length
     variable.tolerance = atol + variable.rtol * size + variable.noise
 

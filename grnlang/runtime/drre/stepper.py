@@ -1,28 +1,29 @@
-"""Takes the steps of the dRRE: their lengths, their errors, switches, and the output.
-
-A switch is a comparison or a rounding in the model. It is held at one value throughout a step, so
-that the step is smooth, and the step is cut short where its live value first differs.
-
-A landmark is the middle of a feature of a rate, such as X = 5 in exp(-(X - 5)^2). Steps are aimed
-to end there, so that the error estimate sees the feature however narrow it is.
-"""
+"""Takes the steps of the dRRE: their lengths, their errors, and the output."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from grnlang.codegen.operations import TIME_ROW
 from grnlang.native.jit import compiled, exported, out_of_line
-from grnlang.native.lanes import bitmask, first_lane, spread
-from grnlang.native.memory import floats, integers, lowest_bit, records
+from grnlang.native.lanes import first_lane, spread
+from grnlang.native.memory import floats, integers, records
 from grnlang.native.vectors import rows
 from grnlang.runtime.drre import layout
 from grnlang.runtime.drre import tableau as tb
 from grnlang.runtime.drre.history import close_step, solver_at, variable_at, write_sources
+from grnlang.runtime.drre.lookout import (
+    LANDMARK_MARGIN,
+    first_change,
+    increment_at,
+    look,
+    settle_switches,
+    times_between,
+    turns_negative,
+)
 from grnlang.runtime.drre.newton import solve_step
-from grnlang.runtime.drre.polynomials import horner, largest, transform
-from grnlang.runtime.programs import run, smooth_until
+from grnlang.runtime.drre.polynomials import horner, transform
+from grnlang.runtime.programs import smooth_until
 
 _lag_at = records(layout.LAG)
 
@@ -32,10 +33,6 @@ _MOST_GROWTH = 6.0
 _MOST_STALLS, _STALLS_PER_FLIP = 1000, 20
 # Up to this size a new Jacobian costs less than one more iteration.
 _SMALL_SYSTEM = 21
-# A landmark within this share of a step from either end has been reached.
-_LANDMARK_MARGIN = 1e-10
-# A watched value counts as negative below this share of its largest value so far.
-_NEGATIVE_SHARE = 1e-6
 
 
 @exported
@@ -47,7 +44,7 @@ def advance(address: int, attempts: int) -> int:
         if s.count + 1 >= s.capacity:
             return layout.FULL
         if not s.settled:
-            _settle(address)
+            settle_switches(address)
         end = _next_end(address)
         length = end - s.time
         floats(s.times)[s.count + 1] = end
@@ -58,16 +55,16 @@ def advance(address: int, attempts: int) -> int:
             if not _shorten(s, length, error):
                 return layout.STUCK
             continue
-        if s.watch_count and _turns_negative(address, length, end):
+        if s.watch_count and turns_negative(address, length, end):
             return layout.NEGATIVE
         if s.landmark_count and not s.aimed:
-            landmark = _first_change(address, length, end, True)
-            if landmark < end - _LANDMARK_MARGIN * length:
+            landmark = first_change(address, length, end, True)
+            if landmark < end - LANDMARK_MARGIN * length:
                 s.step, s.extrapolates, s.aimed = landmark - s.time, 0, 1
                 continue
         s.aimed = 0
         _lengthen(s, length, error)
-        switch = _first_change(address, length, end, False) if s.switch_count else math.inf
+        switch = first_change(address, length, end, False) if s.switch_count else math.inf
         _accept(address, length, min(switch, end))
         if switch <= end:
             s.settled = 0
@@ -87,7 +84,7 @@ def advance(address: int, attempts: int) -> int:
 
 @exported
 def settle(address: int) -> int:
-    _settle(address)
+    settle_switches(address)
     return 0
 
 
@@ -100,33 +97,6 @@ def add_impulse(address: int) -> int:
     write_sources(address)
     close_step(address)
     return 0
-
-
-@out_of_line
-def _settle(address: int) -> None:
-    """Starts afresh after a jump. Switches may read each other, so each round fixes one more."""
-    s = solver_at(address, 0)
-    s.jacobian_age, s.extrapolates, s.order, s.settled = -1, 0, 0, 1
-    rows(s.registers, 8)[TIME_ROW] = s.time
-    for number in range(s.carried):
-        rows(s.inputs, 8)[number] = variable_at(s.variables, number).value
-    for _ in range(s.switch_count + 1):
-        if not _differing_lanes(s):
-            break
-        for number in range(s.switch_count):
-            held = integers(s.held)[number]
-            if floats(s.registers)[8 * held] != floats(s.live)[8 * number]:
-                integers(s.flips)[number] = s.steps
-            rows(s.registers, 8)[held] = rows(s.live, 8)[number]
-
-
-@compiled
-def _differing_lanes(s: Any) -> int:
-    run(s.registers, s.switches_routine)
-    lanes = 0
-    for number in range(s.switch_count):
-        lanes |= bitmask(rows(s.live, 8)[number] != rows(s.registers, 8)[integers(s.held)[number]])
-    return lanes
 
 
 @out_of_line
@@ -225,75 +195,11 @@ def _lengthen(s: Any, length: float, error: float) -> None:
 
 
 @out_of_line
-def _look(address: int, length: float, times: Any) -> None:
-    """Sets the registers to the step's solution at eight times."""
-    s = solver_at(address, 0)
-    rows(s.registers, 8)[TIME_ROW] = times
-    places = (times - s.time) * (2.0 / length) - 1.0
-    for number in range(s.carried):
-        rows(s.inputs, 8)[number] = (
-            _increment(s, number, places) + variable_at(s.variables, number).value
-        )
-
-
-@compiled
-def _increment(s: Any, number: int, places: Any) -> Any:
-    powers = s.powers + 64 * number
-    return horner(powers, 8, places) - horner(powers, 8, spread(-1.0, places))
-
-
-@compiled
-def _evenly(s: Any, low: float, high: float, spacing: int) -> Any:
-    rows(s.scratch, 8)[0] = low + rows(s.tableau, 8)[spacing] * (high - low)
-    floats(s.scratch)[7] = high
-    return rows(s.scratch, 8)[0]
-
-
-@out_of_line
-def _turns_negative(address: int, length: float, end: float) -> bool:
-    """Looks at the nodes before any switch. The registers are left at the first fault."""
-    s = solver_at(address, 0)
-    _look(address, length, _evenly(s, s.time, end, tb.NODES))
-    differing = _differing_lanes(s)
-    valid = (differing & -differing) - 1
-    run(s.registers, s.watch_routine)
-    for number in range(s.watch_count):
-        peak = max(floats(s.peaks)[number], largest(s.watched + 64 * number))
-        floats(s.peaks)[number] = peak
-        lanes = valid & bitmask(rows(s.watched, 8)[number] < -_NEGATIVE_SHARE * peak)
-        if lanes:
-            s.culprit = 8 * number + lowest_bit(lanes)
-            return True
-    return False
-
-
-@out_of_line
-def _first_change(address: int, length: float, end: float, of_landmarks: bool) -> float:
-    """The first time in the step at which a switch, or a landmark, differs; or infinity."""
-    s = solver_at(address, 0)
-    low, high = s.time + (_LANDMARK_MARGIN * length if of_landmarks else 0.0), end
-    for attempt in range(26):
-        _look(address, length, _evenly(s, low, high, tb.EVEN_SPACING if attempt else tb.NODES))
-        lanes = _differing_lanes(s) & 254
-        if of_landmarks:
-            lanes = 0
-            for number in range(s.switch_count, s.switch_count + s.landmark_count):
-                lanes |= bitmask(rows(s.live, 8)[number] != floats(s.live)[8 * number])
-        if not lanes:
-            return high if attempt else math.inf
-        times, lane = floats(s.registers + 64 * TIME_ROW), lowest_bit(lanes)
-        if times[lane - 1] == low and times[lane] == high:
-            break
-        low, high = times[lane - 1], times[lane]
-    return high
-
-
-@out_of_line
 def _accept(address: int, length: float, end: float) -> None:
     s = solver_at(address, 0)
     grid, variables = floats(s.grid), s.variables
     while s.written < s.points and grid[s.written] < end:
-        _look(address, length, spread(grid[s.written], rows(0, 8)))
+        look(address, length, spread(grid[s.written], rows(0, 8)))
         for column in range(s.recorded_count):
             value = floats(s.registers)[8 * integers(s.recorded)[column]]
             floats(s.samples)[s.written * s.recorded_count + column] = value
@@ -301,9 +207,9 @@ def _accept(address: int, length: float, end: float) -> None:
     cut = end < floats(s.times)[s.count + 1]
     if cut or s.switch_count:
         # By the very arithmetic that found the switch, so that it is sure to have changed.
-        places = (_evenly(s, s.time, end, tb.NODES) - s.time) * (2.0 / length) - 1.0
+        places = (times_between(s, s.time, end, tb.NODES) - s.time) * (2.0 / length) - 1.0
         for number in range(s.size):
-            rows(s.increments, 8)[number] = _increment(s, number, places)
+            rows(s.increments, 8)[number] = increment_at(s, number, places)
     width = s.size - s.channels - s.carried
     for number in range(s.carried + width):
         gain = floats(s.increments)[8 * number + 7]

@@ -1,0 +1,126 @@
+"""Looks inside a solved step for switches, landmarks and negative values.
+
+A switch is a comparison or a rounding in the model. It is held at one value throughout a step, so
+that the step is smooth, and the step is cut short where its live value first differs.
+
+A landmark is the middle of a feature of a rate, such as X = 5 in exp(-(X - 5)^2). Steps are aimed
+to end there, so that the error estimate sees the feature however narrow it is.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from grnlang.codegen.operations import TIME_ROW
+from grnlang.native.jit import compiled, out_of_line
+from grnlang.native.lanes import bitmask, spread
+from grnlang.native.memory import floats, integers, lowest_bit
+from grnlang.native.vectors import rows
+from grnlang.runtime.drre import tableau as tb
+from grnlang.runtime.drre.history import solver_at, variable_at
+from grnlang.runtime.drre.polynomials import horner, largest
+from grnlang.runtime.programs import run
+
+# A landmark within this share of a step from either end has been reached.
+LANDMARK_MARGIN = 1e-10
+# A watched value counts as negative below this share of its largest value so far.
+_NEGATIVE_SHARE = 1e-6
+# Switches are tested at seven times in each window, to catch a count that grazes a threshold.
+_WINDOWS = 32
+_MOST_ZOOMS = 26
+
+
+@out_of_line
+def settle_switches(address: int) -> None:
+    """Starts afresh after a jump. Switches may read each other, so each round fixes one more."""
+    s = solver_at(address, 0)
+    s.jacobian_age, s.extrapolates, s.order, s.settled = -1, 0, 0, 1
+    rows(s.registers, 8)[TIME_ROW] = s.time
+    for number in range(s.carried):
+        rows(s.inputs, 8)[number] = variable_at(s.variables, number).value
+    for _ in range(s.switch_count + 1):
+        if not _differing_lanes(s):
+            break
+        for number in range(s.switch_count):
+            held = integers(s.held)[number]
+            if floats(s.registers)[8 * held] != floats(s.live)[8 * number]:
+                integers(s.flips)[number] = s.steps
+            rows(s.registers, 8)[held] = rows(s.live, 8)[number]
+
+
+@compiled
+def _differing_lanes(s: Any) -> int:
+    run(s.registers, s.switches_routine)
+    lanes = 0
+    for number in range(s.switch_count):
+        lanes |= bitmask(rows(s.live, 8)[number] != rows(s.registers, 8)[integers(s.held)[number]])
+    return lanes
+
+
+@out_of_line
+def look(address: int, length: float, times: Any) -> None:
+    """Sets the registers to the step's solution at eight times."""
+    s = solver_at(address, 0)
+    rows(s.registers, 8)[TIME_ROW] = times
+    places = (times - s.time) * (2.0 / length) - 1.0
+    for number in range(s.carried):
+        rows(s.inputs, 8)[number] = (
+            increment_at(s, number, places) + variable_at(s.variables, number).value
+        )
+
+
+@compiled
+def increment_at(s: Any, number: int, places: Any) -> Any:
+    powers = s.powers + 64 * number
+    return horner(powers, 8, places) - horner(powers, 8, spread(-1.0, places))
+
+
+@compiled
+def times_between(s: Any, low: float, high: float, spacing: int) -> Any:
+    rows(s.scratch, 8)[0] = low + rows(s.tableau, 8)[spacing] * (high - low)
+    floats(s.scratch)[7] = high
+    return rows(s.scratch, 8)[0]
+
+
+@out_of_line
+def turns_negative(address: int, length: float, end: float) -> bool:
+    """Looks at the nodes before any switch. The registers are left at the first fault."""
+    s = solver_at(address, 0)
+    look(address, length, times_between(s, s.time, end, tb.NODES))
+    differing = _differing_lanes(s)
+    valid = (differing & -differing) - 1
+    run(s.registers, s.watch_routine)
+    for number in range(s.watch_count):
+        peak = max(floats(s.peaks)[number], largest(s.watched + 64 * number))
+        floats(s.peaks)[number] = peak
+        lanes = valid & bitmask(rows(s.watched, 8)[number] < -_NEGATIVE_SHARE * peak)
+        if lanes:
+            s.culprit = 8 * number + lowest_bit(lanes)
+            return True
+    return False
+
+
+@out_of_line
+def first_change(address: int, length: float, end: float, of_landmarks: bool) -> float:
+    """The first time in the step at which a switch, or a landmark, differs; or infinity."""
+    s = solver_at(address, 0)
+    start = s.time + (LANDMARK_MARGIN * length if of_landmarks else 0.0)
+    windows = 1 if of_landmarks else _WINDOWS
+    high = start
+    for window in range(1, windows + 1):
+        low, high = high, end if window == windows else start + (end - start) * window / windows
+        for zoom in range(_MOST_ZOOMS):
+            look(address, length, times_between(s, low, high, tb.EVEN_SPACING))
+            lanes = _differing_lanes(s) & 254
+            if of_landmarks:
+                lanes = 0
+                for number in range(s.switch_count, s.switch_count + s.landmark_count):
+                    lanes |= bitmask(rows(s.live, 8)[number] != floats(s.live)[8 * number])
+            if not lanes and not zoom:
+                break
+            times, lane = floats(s.registers + 64 * TIME_ROW), lowest_bit(lanes | 128)
+            if zoom == _MOST_ZOOMS - 1 or (times[lane - 1] == low and times[lane] == high):
+                return high
+            low, high = times[lane - 1], times[lane]
+    return math.inf
