@@ -1,4 +1,4 @@
-"""How long work tells the user about itself. The library is silent unless someone listens."""
+"""How long work tells the user about itself. Unless someone listens, it only warns."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ class Listener:
     def notice(self, text: str) -> None:
         """A line worth seeing at once, such as the drawn seed."""
 
+    def note(self, text: str) -> None:
+        """How the model is being read, where that is not how it was written."""
+        warnings.warn(f"note: {text}", GrnWarning, stacklevel=2)
+
     def progress(self, task: str, fraction: float | None) -> None:
         """How far a task has come; None when it is over."""
 
@@ -22,6 +26,10 @@ _listeners = [Listener()]
 
 def notice(text: str) -> None:
     _listeners[-1].notice(text)
+
+
+def note(text: str) -> None:
+    _listeners[-1].note(text)
 
 
 def progress(task: str, fraction: float | None) -> None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from grnlang.results.residence import ResidenceTimes
     from grnlang.results.steady import SteadyStates
     from grnlang.results.trajectories import EventLog, Trajectories
+    from grnlang.work.experiment import Experiment
 
 Method: TypeAlias = Literal["dssa", "dcle", "drre"]
 Regimes: TypeAlias = Literal["limit", "sample"]
@@ -38,26 +39,26 @@ class Model:
 
     text: str
     _file: str
-    network: Network
+    _network: Network
     warnings: tuple[Diagnostic, ...]
 
     @cached_property
-    def inlined(self) -> Network:
-        return inline(self.network)
+    def _inlined(self) -> Network:
+        return inline(self._network)
 
     @property
     def species(self) -> dict[str, float]:
         """The initial counts."""
-        return self._values(self.network.species)
+        return self._values(self._network.species)
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self._values(self.network.parameters)
+        return self._values(self._network.parameters)
 
     def _values(self, definitions: Iterable[Any]) -> dict[str, float]:
         from grnlang.ir.values import bind
 
-        values = bind(self.inlined)
+        values = bind(self._inlined)
         return {each.name: values[each.name] for each in definitions}
 
     def simulate(
@@ -106,14 +107,14 @@ class Model:
         scheduler: Any,
         checkpoint: StrPath | None,
         **settings: Any,
-    ) -> Any:
+    ) -> Experiment:
         from grnlang.engines.recipe import Recipe
         from grnlang.results.sweep import Sweep
         from grnlang.work.experiment import Experiment, Placement
 
         recipe = Recipe.of(self.text, self._file, **settings)
         placement = Placement(workers, scheduler, checkpoint)
-        return Experiment(recipe, self.inlined, Sweep.of(vary, params), seed, placement)
+        return Experiment(recipe, self._inlined, Sweep.of(vary, params), seed, placement)
 
     def residence_times(
         self,
@@ -148,7 +149,7 @@ class Model:
         target = Target.of(
             *(request.pop(name) for name in ("transitions", "rel_error", "max_time"))
         )
-        regions = watched_regions(self.network, request.pop("between"), request.pop("via"))
+        regions = watched_regions(self._network, request.pop("between"), request.pop("via"))
         del request["relative_to"]
         return measure_residences(self._experiment(regions=regions, **request), target, relative_to)
 
@@ -165,7 +166,7 @@ class Model:
         """
         from grnlang.meanfield.equations import derive_equations
 
-        return derive_equations(self.network, level=level, chain=chain, params=params)
+        return derive_equations(self._network, level=level, chain=chain, params=params)
 
     def steady_states(
         self, *, params: Params | None = None, vary: Vary | None = None
@@ -173,7 +174,7 @@ class Model:
         """The non-negative steady states of the dRRE, and their stability under the delays."""
         from grnlang.analysis.steady import find_steady_states
 
-        return find_steady_states(self.inlined, params=params, vary=vary, text=self.text)
+        return find_steady_states(self._inlined, params=params, vary=vary, text=self.text)
 
     def generated_code(
         self,
@@ -186,19 +187,19 @@ class Model:
         from grnlang.engines.recipe import Recipe
 
         recipe = Recipe.of(self.text, self._file, method, history=history, regimes=regimes)
-        return recipe.engine(self.inlined).source()
+        return recipe.engine(self._inlined).source()
 
     def graph(self, *, params: Params | None = None) -> str:
         """The circuit, in Graphviz's DOT language."""
         from grnlang.analysis.circuit import circuit_dot
 
-        return circuit_dot(self.network, params=params)
+        return circuit_dot(self._network, params=params)
 
     def to_sbml(self) -> str:
         """The model as SBML. What SBML lacks goes in an annotation that only grnlang reads."""
         from grnlang.sbml.writer import network_to_sbml
 
-        xml, found = network_to_sbml(self.network, self.text)
+        xml, found = network_to_sbml(self._network, self.text)
         for diagnostic in found:
             warn(diagnostic)
         return xml
@@ -206,7 +207,7 @@ class Model:
     def __repr__(self) -> str:
         from grnlang.analysis.summary import summarize
 
-        return f"{self._file}\n{summarize(self.inlined)}"
+        return f"{self._file}\n{summarize(self._inlined)}"
 
     def _repr_html_(self) -> str:
         from pygments import highlight

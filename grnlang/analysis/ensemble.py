@@ -189,7 +189,7 @@ class Ensemble:
     def _moments(self) -> Iterator[Moments]:
         total = None
         for task in self._finished(MomentsTask):
-            part = Moments(task.batch.runs, task.arrays["mean"], task.arrays["squares"])
+            part = Moments(task.batch.runs, task.arrays["total"], task.arrays["squares"])
             total = part if total is None else total + part
             if total.runs == self.runs:
                 yield total if self.engine.is_random else total + total

@@ -44,22 +44,22 @@ class Columns:
 
 @dataclass(frozen=True)
 class Moments:
-    """Means, and sums of squared deviations from them, by (time, column)."""
+    """Sums, exact for counts, and sums of squared deviations from the mean, by (time, column)."""
 
     runs: int
-    mean: NDArray[np.float64]
+    total: NDArray[np.float64]
     squares: NDArray[np.float64]
 
     def __add__(self, other: Moments) -> Moments:
         runs = self.runs + other.runs
         with np.errstate(all="ignore"):
-            gap = other.mean - self.mean
+            gap = other.total / other.runs - self.total / self.runs
             squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)
-            return Moments(runs, self.mean + gap * (other.runs / runs), squares)
+            return Moments(runs, self.total + other.total, squares)
 
     def columns(self, names: Sequence[str]) -> Arrays:
         with np.errstate(all="ignore"):
-            parts = {"mean": self.mean, "sd": np.sqrt(self.squares / (self.runs - 1))}
+            parts = {"mean": self.total / self.runs, "sd": np.sqrt(self.squares / (self.runs - 1))}
         return {
             f"{name}_{kind}": each[:, i]
             for i, name in enumerate(names)
@@ -80,7 +80,7 @@ class MomentsTask(Task):
         blocks = [found[name][..., None].astype(float) for name in columns.legend.observables]
         parts = [_moments(each) for each in (samples[..., : len(columns.legend.species)], *blocks)]
         return {
-            "mean": np.hstack([p[0] for p in parts]),
+            "total": np.hstack([p[0] for p in parts]),
             "squares": np.hstack([p[1] for p in parts]),
         }
 
@@ -88,9 +88,6 @@ class MomentsTask(Task):
 def _moments(block: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Overwrites the block, since a copy would cost as much as the arithmetic."""
     with np.errstate(all="ignore"):
-        # Measured from the first run, equal values have exactly their own mean and no spread.
-        first = np.nan_to_num(block[0], posinf=0, neginf=0)
-        block -= first
-        offset = block.mean(axis=0)
-        block -= offset
-        return first + offset, np.einsum("rtc,rtc->tc", block, block)
+        total = block.sum(axis=0)
+        block -= total / len(block)
+        return total, np.einsum("rtc,rtc->tc", block, block)

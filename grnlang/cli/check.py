@@ -64,7 +64,7 @@ def _check(path: Path) -> tuple[tuple[Diagnostic, ...], Summary | None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GrnWarning)
             model = load(path)
-        return model.warnings, summarize(model.inlined)
+        return model.warnings, summarize(model._inlined)
     except GrnError as error:
         return error.diagnostics, None
 

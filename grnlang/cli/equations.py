@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -28,17 +29,22 @@ from grnlang.cli import options
 )
 @click.option("--chain", is_flag=True, help="Write gamma kernels of whole shape as plain ODEs.")
 @options.params
-def command(model_path: Path, level: str, form: str, chain: bool, params: dict[str, float]) -> None:
+def command(
+    model_path: Path,
+    level: Literal["drre", "dcle"],
+    form: str,
+    chain: bool,
+    params: dict[str, float],
+) -> None:
     """Print a model's mean-field equations.
 
     \b
     Example:
       grnc equations toggle.grn --format latex
     """
-    from grnlang.meanfield.equations import derive_equations
     from grnlang.model import load
 
-    equations = derive_equations(load(model_path).network, level=level, chain=chain, params=params)
+    equations = load(model_path).equations(level=level, chain=chain, params=params)
     click.echo(
         {"text": equations.text, "latex": equations.latex, "python": equations.python}[form]()
     )

@@ -26,13 +26,12 @@ def command(model_path: Path, params: dict[str, float], output: Path | None) -> 
     Example:
       grnc graph toggle.grn | dot -Tsvg > toggle.svg
     """
-    from grnlang.analysis.circuit import circuit_dot
     from grnlang.files import check_writable, replacing
     from grnlang.model import load
 
     if output:
         output = check_writable(output, (".dot", ".gv"))
-    dot = circuit_dot(load(model_path).network, params=params)
+    dot = load(model_path).graph(params=params)
     if output:
         with replacing(output) as draft:
             draft.write_text(dot, encoding="utf-8", newline="\n")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 from importlib import import_module
@@ -56,7 +57,8 @@ class _Commands(click.Group):
         except OSError as error:
             # Python flushes standard output once more as it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            if isinstance(error, BrokenPipeError):
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL):
                 ctx.exit(0)
             click.echo(f"error: {error}", err=True)
             ctx.exit(1)

@@ -22,18 +22,28 @@ def _number(text: str) -> float:
     return value
 
 
+def count(text: str | int) -> int:
+    """A whole number, which may be written 1e6."""
+    try:
+        return int(text)
+    except ValueError:
+        if not (value := _number(str(text))).is_integer():
+            raise click.BadParameter(f"'{text}' is not a whole number") from None
+        return int(value)
+
+
 def _values(text: str) -> list[float]:
     if ":" not in text:
         return [_number(each) for each in text.split(",")]
     start, stop, *rest = text.split(":")
     if not rest or not rest[0].isdecimal() or rest[1:] not in ([], ["log"]):
         raise click.BadParameter(f"'{text}' should read START:STOP:COUNT or START:STOP:COUNT:log")
-    first, last, count = _number(start), _number(stop), int(rest[0])
-    if not 2 <= count <= _MOST_VALUES:
+    first, last, length = _number(start), _number(stop), int(rest[0])
+    if not 2 <= length <= _MOST_VALUES:
         raise click.BadParameter(f"the count in '{text}' must be from 2 to {_MOST_VALUES:,}")
     if rest[1:] and min(first, last) <= 0:
         raise click.BadParameter(f"the ends of the log range '{text}' must be positive")
-    shares = [index / (count - 1) for index in range(1, count - 1)]
+    shares = [index / (length - 1) for index in range(1, length - 1)]
     inner = [
         first * (last / first) ** share if rest[1:] else first * (1 - share) + last * share
         for share in shares

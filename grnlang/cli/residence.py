@@ -13,7 +13,10 @@ from grnlang.cli import options
 @click.command()
 @options.model
 @click.option(
-    "--transitions", type=int, metavar="N", help="Collect at least N residences.  [default: 1000]"
+    "--transitions",
+    type=options.count,
+    metavar="N",
+    help="Collect at least N residences.  [default: 1000]",
 )
 @click.option("--rel-error", type=float, metavar="E", help="Go on until se / mean is at most E.")
 @click.option(

@@ -16,7 +16,9 @@ from grnlang.cli import options
 @options.method("dssa", "dcle", "drre")
 @click.option("--t-end", type=float, help="The end time.  [default: the model's]")
 @click.option("--dt", type=float, help="Output spacing.  [default: the model's, or t_end / 1000]")
-@click.option("--runs", type=int, default=1, show_default=True, help="Number of trajectories.")
+@click.option(
+    "--runs", type=options.count, metavar="N", default=1, help="Trajectories.  [default: 1]"
+)
 @click.option("--stats", is_flag=True, help="Report the mean and sd over the runs.")
 @click.option("--every-event", is_flag=True, help="Report each change of state (dSSA).")
 @options.history

@@ -32,12 +32,8 @@ def command(
     Example:
       grnc steady hes1.grn --vary tau=5:40:8 --plot hopf.png
     """
-    from grnlang.analysis.steady import find_steady_states
     from grnlang.cli.output import Destination
     from grnlang.model import load
 
     destination = Destination(output, plot, as_json)
-    model = load(model_path)
-    destination.deliver(
-        find_steady_states(model.inlined, params=params, vary=vary, text=model.text)
-    )
+    destination.deliver(load(model_path).steady_states(params=params, vary=vary))

@@ -28,6 +28,9 @@ class _Terminal(Listener):
         else:
             click.echo(text, err=True)
 
+    def note(self, text: str) -> None:
+        self.notice(f"note: {text}")
+
     def progress(self, task: str, fraction: float | None) -> None:
         if fraction is None:
             self.close()

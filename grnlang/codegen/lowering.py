@@ -8,10 +8,10 @@ from functools import reduce
 
 import sympy
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.programs import Row, Value, apply, maximum, minimum, quotient, total, where
 from grnlang.ir import expressions as ir
 from grnlang.ir.expressions import Expr, as_fraction, evaluate
+from grnlang.runtime import operations as op
 
 FUNCTIONS = {
     ir.Exp: op.EXP,

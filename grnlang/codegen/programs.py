@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from grnlang.codegen import operations as op
 from grnlang.native.buffers import ROW_LANES, aligned_zeros
+from grnlang.runtime import operations as op
 
 # What each operation does to constants, and how a listing shows it.
 _OPERATIONS: dict[int, tuple[Callable[..., Any], str]] = {

@@ -13,7 +13,6 @@ from functools import reduce
 
 import sympy
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.lowering import (
     FUNCTIONS,
     Lowering,
@@ -36,6 +35,7 @@ from grnlang.codegen.programs import (
 )
 from grnlang.ir import expressions as ir
 from grnlang.ir.expressions import TIME, Expr, as_fraction
+from grnlang.runtime import operations as op
 
 Bounds = tuple[Value, Value]
 

@@ -37,7 +37,8 @@ class Library:
         header, _, machine_code = entry.partition(b"\n")
         described = json.loads(header)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        if not all(map(llvm.address_of_symbol, described["needs"])):
+        # On Windows, numba is what tells LLVM where the C library is.
+        if os.name == "nt" or not all(map(llvm.address_of_symbol, described["needs"])):
             import_module("grnlang.native.build").register_numba_symbols()
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()

@@ -164,8 +164,9 @@ class ResidenceTimes(Report):
         return xarray.Dataset(variables, axes)
 
     def _suffix(self) -> str:
-        is_relative = self.absolute is not self
-        return f"relative to {describe(self.provenance.settings['relative_to'])}" * is_relative
+        if self.absolute is self:
+            return ""
+        return f"relative to {describe(self.provenance.settings['relative_to'])}"
 
     def _draw(self, figure: Any) -> None:
         if len(self._records) == 1:

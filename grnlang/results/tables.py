@@ -55,6 +55,9 @@ def _fields(column: NDArray[Any]) -> NDArray[np.bytes_]:
                     whole - int(low)
                 ]
     distinct, places = np.unique(column, return_inverse=True)
+    if column.dtype.kind == "f":
+        texts = " ".join([*map(repr, (distinct + 0.0).tolist()), ""]).replace(".0 ", " ").split()
+        return np.array(texts, dtype=np.bytes_)[places]
     return np.array([_text(value) for value in distinct.tolist()], dtype=np.bytes_)[places]
 
 
@@ -62,12 +65,12 @@ def _width(*numbers: float) -> int:
     return max(len(str(int(number))) for number in numbers)
 
 
-def _text(value: float | bool | str) -> bytes:
+def _text(value: int | str) -> bytes:
     if isinstance(value, str):
         return _quoted(value)
     if isinstance(value, bool):
         return b"true" if value else b"false"
-    return repr(value + 0).removesuffix(".0").encode()
+    return repr(value).encode()
 
 
 def _quoted(text: str) -> bytes:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from grnlang.codegen import operations as op
 from grnlang.native import lanes
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.lanes import bitmask, where
 from grnlang.native.memory import records
 from grnlang.native.vectors import rows
+from grnlang.runtime import operations as op
 from grnlang.runtime.functions import maximum, minimum, mod
 
 _instruction_at = records(op.INSTRUCTION)

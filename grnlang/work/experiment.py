@@ -86,7 +86,7 @@ class Experiment:
                 )
                 choices = checkpoint.choices
             for note in self.engine.notes:
-                feedback.notice(f"note: {note}")
+                feedback.note(note)
             if self.seed is None and self.engine.is_random:
                 feedback.notice(f"seed: {choices['seed']}")
             self.seed = choices["seed"]

@@ -65,14 +65,17 @@ def _threads_of(client: Any) -> int:
 def _connect(address: Any, stack: ExitStack) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         hint = "install grnlang with its `cluster` extra, or run: pip install distributed"
         raise GrnError("a cluster needs Dask, which is not installed", hint=hint) from None
     if not address:
         raise UsageError("scheduler must be an address such as tcp://host:8786, or a Dask client")
     try:
+        # A client that fails to read its address also fails to close.
+        get_address_host_port(address)
         return stack.enter_context(Client(address, timeout=10, set_as_default=False))
     except OSError:
         raise GrnError(f"no Dask scheduler answers at '{address}'") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, NotImplementedError) as error:
         raise UsageError(f"'{address}' is not the address of a Dask scheduler: {error}") from None

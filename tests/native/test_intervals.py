@@ -22,7 +22,7 @@ FORMULAS = [
 
 def test_bounds_hold_for_every_function_and_close_in_on_narrow_windows():
     text = "\n".join(f"observe y{index} = {formula}" for index, formula in enumerate(FORMULAS))
-    observables = grnlang.parse(f"species X\n0 -> X, rate 1\n{text}").inlined.observables
+    observables = grnlang.parse(f"species X\n0 -> X, rate 1\n{text}")._inlined.observables
     bounds = IntervalPrinter(Printer(lambda part: None), "window")
     lines = [
         f"out[{2 * i}], out[{2 * i + 1}] = {bounds(each.value)}"

@@ -86,7 +86,7 @@ class DcleEngine(Engine):
         start = self._start(values)
         step = self._step(start, [route for each in routes.values() for route in each], span)
         if blur.is_blurred(self._reading, start, float(step)) and (limit := self._in_the_limit()):
-            feedback.notice("the regimes switch so fast that their fast-switching limit is solved")
+            feedback.note("the regimes switch so fast that their fast-switching limit is solved")
             return limit._prepare(tuple(limit.bind(values).items()), t_end, span)
         self._refuse_fast_regimes(values, step)
         pipes = {

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.programs import Row, Value, apply, maximum, minimum, where
 from grnlang.engines.continuous.routes import Route
 from grnlang.engines.dcle.lags import Lags
 from grnlang.engines.dcle.plumbing import Plumbing
 from grnlang.ir.expressions import Expr
 from grnlang.meanfield.terms import Flux
+from grnlang.runtime import operations as op
 
 
 class Amount(NamedTuple):

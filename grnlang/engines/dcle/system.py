@@ -8,7 +8,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.lowering import Lowering, compare
 from grnlang.codegen.programs import Program, Row, Value, apply, maximum, minimum, total, where
 from grnlang.codegen.roughness import roughness
@@ -20,6 +19,7 @@ from grnlang.engines.dcle.plumbing import Plumbing
 from grnlang.ir.expressions import Expr, names_in
 from grnlang.ir.network import Definition, Regime
 from grnlang.meanfield.terms import Flux
+from grnlang.runtime import operations as op
 
 _MOST_STEPS_PER_CELL = 1e6
 # The most radians, or factors of e, by which a function of t may change within a step.

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import sympy
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.lowering import Lowering, compare
 from grnlang.codegen.programs import Row, Value, apply, where
 from grnlang.codegen.roughness import whole_quotient
 from grnlang.ir import expressions as ir
 from grnlang.ir.expressions import Expr, names_in
+from grnlang.runtime import operations as op
 
 
 class Switches:

@@ -11,7 +11,6 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from grnlang.codegen import operations as op
 from grnlang.codegen.lowering import Lowering, compare
 from grnlang.codegen.programs import Program, Row, Value, apply, maximum, total
 from grnlang.codegen.roughness import roughness
@@ -20,6 +19,7 @@ from grnlang.engines.continuous.routes import Route
 from grnlang.engines.continuous.survival import Survival, tabulate
 from grnlang.engines.drre.switches import HoldingLowering, Switches, landmarks
 from grnlang.ir.expressions import Expr, Max, evaluate, names_in
+from grnlang.runtime import operations as op
 from grnlang.runtime.drre.layout import FEED
 
 # The most radians, or factors of e, by which a function of t may change within a step.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from grnlang.codegen.operations import TIME_ROW, UNTIL_ROW
 from grnlang.native.jit import compiled, exported, out_of_line
 from grnlang.native.lanes import bitmask, greater, lesser, where
 from grnlang.native.memory import count_bits, floats, integers
@@ -12,6 +11,7 @@ from grnlang.native.vectors import rows
 from grnlang.runtime.dcle import layout as at
 from grnlang.runtime.dcle.noise import draw, in_mask
 from grnlang.runtime.dcle.pipes import block_at, close_cell, open_cell, send_cohorts
+from grnlang.runtime.operations import TIME_ROW, UNTIL_ROW
 from grnlang.runtime.programs import run, smooth_until
 from grnlang.runtime.random import seed_generator, stream_key
 from grnlang.runtime.visits import log_at, note_visit, tracker_at

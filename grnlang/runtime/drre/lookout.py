@@ -12,7 +12,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from grnlang.codegen.operations import TIME_ROW
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.lanes import bitmask, spread
 from grnlang.native.memory import floats, integers, lowest_bit
@@ -20,6 +19,7 @@ from grnlang.native.vectors import rows
 from grnlang.runtime.drre import tableau as tb
 from grnlang.runtime.drre.history import solver_at, variable_at
 from grnlang.runtime.drre.polynomials import horner, largest
+from grnlang.runtime.operations import TIME_ROW
 from grnlang.runtime.programs import run
 
 # A landmark within this share of a step from either end has been reached.

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from grnlang.codegen.operations import TIME_ROW
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.lanes import bitmask, spread
 from grnlang.native.memory import floats, records
@@ -25,6 +24,7 @@ from grnlang.runtime.drre.history import (
 )
 from grnlang.runtime.drre.layout import FEED, MOST_ITERATIONS
 from grnlang.runtime.drre.polynomials import lane_sum, largest, transform
+from grnlang.runtime.operations import TIME_ROW
 from grnlang.runtime.programs import run
 
 _feed_at = records(FEED)

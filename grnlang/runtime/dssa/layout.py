@@ -13,16 +13,11 @@ from typing import Any
 import numpy as np
 
 from grnlang.native.buffers import ROW_BYTES, ROW_LANES
+from grnlang.runtime.record import record
 
 LARGEST_COUNT = 2.0**53
 LONGEST_QUEUE = 2**24
 LONGEST_CASCADE = 1000
-
-
-def _record(integers: str, floats: str = "") -> np.dtype[Any]:
-    fields = [(name, "i8") for name in integers.split()]
-    return np.dtype(fields + [(name, "f8") for name in floats.split()], align=True)
-
 
 _LANE_FLOATS = (
     "time",
@@ -69,49 +64,50 @@ LANE = np.dtype(
 NOTHING, ALARM, HELD, BROKEN = -1, -2, -3, -4
 
 # One generated function serves all formulas of a shape; `operands` is where its slots are listed.
-FORMULA = _record("shape operands")
+FORMULA = record(integers="shape operands")
 
 # A reaction, or a jump of a regime that is simulated like one. `change` is -1 if the step makes it.
-CHANNEL = _record("propensity bound first_route routes mixes first_regime regimes change")
+CHANNEL = record(integers="propensity bound first_route routes mixes first_regime regimes change")
 
 # One branch of a kernel. It is open while the slot `regime` holds `state`. The delay is
 # offset + scale * variate, or if `is_computed` the value `delay`, once the value `guard` is true.
-ROUTE = _record(
-    "queue pool weight regime is_computed delay guard shape rejects channel", "state offset scale"
+ROUTE = record(
+    integers="queue pool weight regime is_computed delay guard shape rejects channel",
+    floats="state offset scale",
 )
 NO_POOL, OWN_SHAPE = -1, -2
 
 # Two for each channel: all that a start needs if it only sends an uncomputed route to its queue.
 # The second is taken by the toss of a coin that exceeds `share`, or in state 1 of `regime`.
 NO_SHORTCUT, ONE_WAY, BY_COIN, BY_REGIME = range(4)
-SHORTCUT = _record("way queue pool head regime", "offset scale share")
+SHORTCUT = record(integers="way queue pool head regime", floats="offset scale share")
 
 UNIFORM, NORMAL, GAMMA = range(3)
 POOL_SIZE = 8 * ROW_LANES
-POOL_KIND = _record("variate", "shape")
+POOL_KIND = record(integers="variate", floats="shape")
 POOL_BYTES = 8 * POOL_SIZE + ROW_BYTES  # the variates, then how many are left
 
 # Completions with one change wait in one queue. `head` is the slot of its earliest time.
 RING, SORTED, WHEEL, HEAP = range(4)
-QUEUE_KIND = _record("head change structure")
-QUEUE = _record("structure base mask capacity size first")
+QUEUE_KIND = record(integers="head change structure")
+QUEUE = record(integers="structure base mask capacity size first")
 
-CHANGE = _record("first_entry entries")
+CHANGE = record(integers="first_entry entries")
 ADD, GEOMETRIC, POISSON, SET_COUNT, SET_VALUE = range(5)
-ENTRY = _record("slot kind value lifetime first_reader readers", "amount")
+ENTRY = record(integers="slot kind value lifetime first_reader readers", floats="amount")
 
-LIFETIME = _record("slot first_channel channels first_queue queues")
+LIFETIME = record(integers="slot first_channel channels first_queue queues")
 
 # While `condition` holds at t = 0, `expected` reactions of the past end at shift + U * delay.
-PAST = _record("route condition", "expected shift")
+PAST = record(integers="route condition", floats="expected shift")
 
-TIMED_EVENT = _record("change", "time")
-WHEN_EVENT = _record("change condition bounds flag")
+TIMED_EVENT = record(integers="change", floats="time")
+WHEN_EVENT = record(integers="change condition bounds flag")
 
 # `table` and `initial` are offsets in `numbers`; see `regimes` for the ways to follow a regime.
 STEPPED, MARKED, BRIDGED = range(3)
-REGIME = _record("slot states way initial table levels", "scale share")
-REGIME_PATH = _record("key initial", "until")
+REGIME = record(integers="slot states way initial table levels", floats="scale share")
+REGIME_PATH = record(integers="key initial", floats="until")
 MARKS_PER_CELL, MOST_MARKS = 8, 5 * ROW_LANES
 
 GRID, GRID_ROWS, EVERY_EVENT, VISITS = range(4)
@@ -165,8 +161,8 @@ STATE = [
     "arena",
 ]
 
-ENGINE = _record(
-    " ".join(
+ENGINE = record(
+    integers=" ".join(
         [
             # What a sweep reads, and the masks of lanes that it leaves for the runtime.
             "active budget started completed flagged",
@@ -181,5 +177,5 @@ ENGINE = _record(
             "fault fault_seat fault_item",
         ]
     ),
-    "t_end numerator denominator fault_value",
+    floats="t_end numerator denominator fault_value",
 )
