@@ -38,7 +38,7 @@ PRINTED: dict[str, dict[int, dict[str | None, float]]] = {
 FIXED_SIZES = {
     "toggle": (4096, 2048, 1024),
     "feedback": (2048, 2048, 2048),
-    "phage": (1536, 1024, 1024),
+    "phage": (1024, 1024, 768),
 }
 
 
@@ -52,12 +52,12 @@ class Curves:
 
 
 CURVES = (
-    Curves("toggle", "toggle", "toggle, gamma", (0.2, 0.4, 0.6, 0.8, 1.1, 1.5), (1024, 512, 192)),
+    Curves("toggle", "toggle", "toggle, gamma", (0.2, 0.4, 0.6, 0.8, 1.1, 1.5), (768, 320, 128)),
     Curves(
-        "toggle_bernoulli", "toggle", "toggle, Bernoulli", (0.2, 0.4, 0.6, 0.8, 1), (1024, 512, 192)
+        "toggle_bernoulli", "toggle", "toggle, Bernoulli", (0.2, 0.4, 0.6, 0.8, 1), (768, 320, 128)
     ),
-    Curves("feedback", "feedback", "feedback", (0.1, 0.3, 0.6, 1, 1.5), (512, 320, 192)),
-    Curves("phage", "phage", "phage", (0.25, 0.5, 0.75, 1, 1.5), (512, 320, 192)),
+    Curves("feedback", "feedback", "feedback", (0.1, 0.3, 0.6, 1, 1.5), (384, 192, 128)),
+    Curves("phage", "phage", "phage", (0.25, 0.5, 0.75, 1, 1.5), (384, 192, 128)),
 )
 
 
@@ -165,7 +165,7 @@ def switching(study: Study) -> None:
     cvs, rates = [0, 0.2, 0.4, 0.6, 0.8, 1], [1, 4, 16, 64, 256]
     attempts = {"between": ["H", "L"], "via": "I", "params": {"tau": 2 if study.is_quick else 3}}
     sweep = {"vary": {"cv": cvs, "r": rates}, "relative_to": {"cv": 0}}
-    result = study.measure("switching", "toggle_switching", 320, **sweep, **attempts)
+    result = study.measure("switching", "toggle_switching", 192, **sweep, **attempts)
     result.plot().savefig(study.output / "switching.png", dpi=90)
 
     figure = Figure((12, 3.3))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import os
 import sys
 from importlib import import_module
@@ -77,6 +78,8 @@ def grnc() -> None:
 
 
 def main() -> None:
+    # sympy and numba make millions of objects; frequent looks for cycles cost a fifth of start-up.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Files and pipes get UTF-8 everywhere; a terminal shows what it can.

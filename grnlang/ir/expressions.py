@@ -101,13 +101,6 @@ def names_in(*expressions: Expr) -> frozenset[str]:
     return frozenset(symbol.name for each in expressions for symbol in each.free_symbols)
 
 
-def to_standard(expression: Expr) -> Expr:
-    """The same expression in sympy's own functions, fit for calculus and typesetting."""
-    return expression.replace(
-        lambda part: isinstance(part, Builtin), lambda call: type(call).standard(*call.args)
-    )
-
-
 def as_fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
     """The factors above and below the line, so that x/3 is a division and floor(x/3) is exact."""
     above, below = [], []

@@ -1,6 +1,6 @@
 """The kernel families: arguments, checks, samplers, densities and Laplace transforms.
 
-To add a family, write its `Law` and list its forms in `FAMILIES`. Nothing else changes.
+To add a family, write its `Law` and list its forms in `FAMILIES`.
 """
 
 from __future__ import annotations
@@ -9,11 +9,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any, Literal, Self
 
+import numpy as np
 import sympy
 
 from grnlang.ir.expressions import Exp, Expr, If, Log, Sqrt, Values, evaluate
+from grnlang.ir.laplace import log_bell, positive_normal, rotated
 
 # No model can declare these names.
 VARIATE = sympy.Symbol("the variate")
@@ -38,7 +41,10 @@ class Draw:
 
 @dataclass(frozen=True)
 class Law(ABC):
-    """A delay distribution. Its fields are expressions, or floats after `at`."""
+    """A delay distribution. Its fields are expressions, or floats after `at`.
+
+    `draw`, `length_biased_draw` and `density` work on expressions; the rest need floats.
+    """
 
     @property
     def arguments(self) -> tuple[Expr, ...]:
@@ -55,31 +61,58 @@ class Law(ABC):
     def length_biased_draw(self) -> Draw:
         """Samples the whole delay of a reaction that is found in flight."""
 
-    def density(self, delay: Expr) -> Expr | None:
-        """The density for delay > 0, if there is one."""
-        return None
-
-    def laplace(self, z: Expr) -> Expr | None:
-        """E[exp(-z * delay)], if it has a closed form."""
-        return None
-
     @abstractmethod
     def average(self) -> float:
-        """The mean delay. Needs floats."""
+        """The mean delay."""
 
     @abstractmethod
     def is_fixed(self) -> bool:
-        """Whether every delay equals the average. Needs floats."""
+        """Whether every delay equals the average. Then none of the methods below is called."""
 
+    @abstractmethod
+    def density(self, delay: Expr) -> Expr:
+        """The density for delay > 0."""
+
+    @abstractmethod
     def distribution(self) -> Any:
-        """The frozen scipy distribution of a law that is not fixed. Needs floats."""
-        raise TypeError(f"{self} has no density")
+        """The frozen scipy distribution."""
+
+    @abstractmethod
+    def tail_rate(self) -> float:
+        """The r of a tail like exp(-r * delay): 0 if it is heavier, and infinite if lighter."""
+
+    def has_branch_point(self) -> bool:
+        """Whether the Laplace transform has one at minus the tail rate, and not just a pole."""
+        return self.tail_rate() < math.inf
+
+    def laplace(self, z: Any) -> Any | None:
+        """E[exp(-z * delay)] for a complex array; None has the distribution integrated."""
+        return None
+
+    def support(self) -> tuple[float, float]:
+        low, high = _distribution_of(self).support()
+        return max(float(low), 0.0), float(high)
+
+    def survival(self, ages: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return _distribution_of(self).sf(ages)
+
+
+@lru_cache(maxsize=64)
+def _distribution_of(law: Law) -> Any:
+    return law.distribution()
 
 
 def _stats() -> Any:
     from scipy import stats
 
     return stats
+
+
+def _special() -> Any:
+    from scipy import special
+
+    return special
 
 
 @dataclass(frozen=True)
@@ -92,14 +125,20 @@ class Fixed(Law):
     def length_biased_draw(self) -> Draw:
         return self.draw()
 
-    def laplace(self, z: Expr) -> Expr:
-        return sympy.exp(-z * self.delay)
-
     def average(self) -> float:
         return float(self.delay)
 
     def is_fixed(self) -> bool:
         return True
+
+    def density(self, delay: Expr) -> Expr:
+        raise TypeError("a fixed delay has no density")
+
+    def distribution(self) -> Any:
+        raise TypeError("a fixed delay has no density")
+
+    def tail_rate(self) -> float:
+        return math.inf
 
 
 @dataclass(frozen=True)
@@ -117,9 +156,6 @@ class Gamma(Law):
         shape, rate = self.shape, self.shape / self.mean
         return rate**shape * delay ** (shape - 1) * sympy.exp(-rate * delay) / sympy.gamma(shape)
 
-    def laplace(self, z: Expr) -> Expr:
-        return (1 + z * self.mean / self.shape) ** -self.shape
-
     def average(self) -> float:
         return float(self.mean)
 
@@ -128,6 +164,22 @@ class Gamma(Law):
 
     def distribution(self) -> Any:
         return _stats().gamma(self.shape, scale=self.mean / self.shape)
+
+    def tail_rate(self) -> float:
+        return float(self.shape / self.mean)
+
+    def has_branch_point(self) -> bool:
+        return not math.isclose(self.shape, round(self.shape))
+
+    def laplace(self, z: Any) -> Any:
+        return np.exp(-self.shape * _special().log1p(z * self.mean / self.shape))
+
+    # The commonest kernel should not wait for scipy.stats to load.
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def survival(self, ages: Any) -> Any:
+        return _special().gammaincc(self.shape, ages / self.mean * self.shape)
 
 
 @dataclass(frozen=True)
@@ -145,9 +197,6 @@ class Uniform(Law):
         inside = (delay >= self.low) & (delay <= self.high)
         return sympy.Piecewise((1 / (self.high - self.low), inside), (0, True))
 
-    def laplace(self, z: Expr) -> Expr:
-        return (sympy.exp(-z * self.low) - sympy.exp(-z * self.high)) / (z * (self.high - self.low))
-
     def average(self) -> float:
         return float(self.low + self.high) / 2
 
@@ -156,6 +205,13 @@ class Uniform(Law):
 
     def distribution(self) -> Any:
         return _stats().uniform(self.low, self.high - self.low)
+
+    def tail_rate(self) -> float:
+        return math.inf
+
+    def laplace(self, z: Any) -> Any:
+        width = np.where(z == 0, 1e-300, z * (self.high - self.low))
+        return np.exp(-z * self.low) * -_special().expm1(-width) / width
 
 
 @dataclass(frozen=True)
@@ -181,6 +237,13 @@ class Lognormal(Law):
 
     def distribution(self) -> Any:
         return _stats().lognorm(self.sigma, scale=self.median)
+
+    def tail_rate(self) -> float:
+        return 0.0
+
+    def laplace(self, z: Any) -> Any:
+        nodes = np.arange(-10, 10, 0.06 / max(1, self.sigma))
+        return rotated(z, self.median, self.sigma, log_bell, nodes, 2.5, is_heavy=True)
 
 
 @dataclass(frozen=True)
@@ -208,6 +271,21 @@ class Weibull(Law):
     def distribution(self) -> Any:
         return _stats().weibull_min(self.shape, scale=self.scale)
 
+    def tail_rate(self) -> float:
+        if self.shape == 1:
+            return float(1 / self.scale)
+        return 0.0 if self.shape < 1 else math.inf
+
+    def has_branch_point(self) -> bool:
+        return bool(self.shape < 1)
+
+    def laplace(self, z: Any) -> Any:
+        shape, scale = self.shape, self.scale
+        if shape == 1:
+            return 1 / (1 + z * scale)
+        nodes = np.arange(-38, 4.6, 0.06 * min(1, shape))
+        return rotated(z, scale, 1 / shape, lambda y: y - np.exp(y), nodes, 1, is_heavy=shape < 1)
+
 
 @dataclass(frozen=True)
 class PositiveNormal(Law):
@@ -230,10 +308,6 @@ class PositiveNormal(Law):
         bell = sympy.exp(-((delay - self.mean) ** 2) / (2 * self.sd**2))
         return bell / (self.sd * sympy.sqrt(2 * sympy.pi) * _normal_cdf(self.mean / self.sd))
 
-    def laplace(self, z: Expr) -> Expr:
-        kept = _normal_cdf(self.mean / self.sd - self.sd * z) / _normal_cdf(self.mean / self.sd)
-        return sympy.exp(-z * self.mean + (self.sd * z) ** 2 / 2) * kept
-
     def average(self) -> float:
         if self.is_fixed():
             return float(self.mean)
@@ -246,6 +320,12 @@ class PositiveNormal(Law):
 
     def distribution(self) -> Any:
         return _stats().truncnorm(-self.mean / self.sd, math.inf, self.mean, self.sd)
+
+    def tail_rate(self) -> float:
+        return math.inf
+
+    def laplace(self, z: Any) -> Any:
+        return positive_normal(z * self.sd, self.mean / self.sd)
 
 
 def _normal_cdf(x: Expr) -> Expr:

@@ -57,6 +57,19 @@ def reaction_requirements(reaction: Reaction, *, bursts: bool = True) -> Iterato
         yield Requirement(f"{where} the burst's mean", burst.mean, "zero or more", burst.span)
 
 
+def rate_requirements(network: Network) -> Iterator[Requirement]:
+    """What all reactions and regimes must satisfy, be that before a run or during it."""
+    for reaction in network.reactions:
+        subject = f"the {reaction.law} of reaction '{reaction.label}'"
+        yield Requirement(subject, reaction.rate, "zero or more", reaction.span)
+        yield from reaction_requirements(reaction)
+    for regime in network.regimes:
+        subject = f"a switching rate of regime '{regime.name}'"
+        for jump in regime.transitions:
+            states = ((regime.name, jump.source),)
+            yield Requirement(subject, jump.rate, "zero or more", jump.span, states)
+
+
 def _declared(network: Network) -> Iterator[Requirement]:
     for each in network.parameters:
         yield Requirement(f"parameter '{each.name}'", sympy.Symbol(each.name), "finite", each.span)
@@ -66,14 +79,7 @@ def _declared(network: Network) -> Iterator[Requirement]:
 
 
 def _constant(network: Network) -> Iterator[Requirement]:
-    checks: list[Requirement] = []
-    for reaction in network.reactions:
-        subject = f"the {reaction.law} of reaction '{reaction.label}'"
-        checks.append(Requirement(subject, reaction.rate, "zero or more", reaction.span))
-        checks += reaction_requirements(reaction)
-    for regime in network.regimes:
-        subject = f"a switching rate of regime '{regime.name}'"
-        checks += [Requirement(subject, t.rate, "zero or more", t.span) for t in regime.transitions]
+    checks = rate_requirements(network)
     yield from (each for each in checks if not names_in(each.value) & network.varying_names)
     for event in network.events:
         if event.kind == "at":

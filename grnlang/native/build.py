@@ -14,7 +14,7 @@ import numba
 
 from grnlang.errors import GrnError
 from grnlang.native.deferred import llvm_texts
-from grnlang.native.jit import OPTIONS, OUT_OF_LINE
+from grnlang.native.jit import OPTIONS
 from grnlang.native.library import target_machine
 
 _TYPES = {"int": numba.int64, "float": numba.float64}
@@ -51,23 +51,23 @@ def optimised_module(source: str) -> tuple[Any, dict[str, list[str]]]:
         entry.name, entry.linkage = f"grnlang_{name}", "external"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = False
-    builder = llvm.create_pass_builder(target_machine(), tuning)
+    # LLVM does not keep the machine alive for the builder.
+    machine = target_machine()
+    builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     return module, exports
 
 
 def _linked(texts: Iterable[str]) -> Any:
     """One module, in which everything is private so that what is not used can go."""
-    whole = llvm.parse_assembly("")
-    whole.triple, whole.data_layout = llvm.get_process_triple(), str(target_machine().target_data)
+    whole, machine = llvm.parse_assembly(""), target_machine()
+    whole.triple, whole.data_layout = llvm.get_process_triple(), str(machine.target_data)
     for text in texts:
         part = llvm.parse_assembly(text)
         part.triple, part.data_layout = whole.triple, whole.data_layout
         for function in part.functions:
             if not function.is_declaration and function.linkage.name not in ("internal", "private"):
                 function.linkage = "weak_odr"
-                if OUT_OF_LINE in function.name:
-                    function.add_function_attribute("noinline")
         whole.link_in(part)
     for each in (*whole.functions, *whole.global_variables):
         if not each.is_declaration:

@@ -14,6 +14,8 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# numba has no option against inlining, so such a function is marked by its name.
+OUT_OF_LINE = "out_of_line_"
 _NO_ADDRESS = 1
 
 
@@ -34,6 +36,9 @@ class _DeferredLibrary(JITCodeLibrary):
         self.texts: list[str] = []
 
     def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and OUT_OF_LINE in function.name:
+                function.attributes.add("noinline")
         self.texts.append(str(module))
 
     def finalize(self) -> None:

@@ -68,7 +68,7 @@ def against_c(baseline):
             ),
             1,
         )
-        # The events are not counted, but estimated from the simulated time and the C program's rate.
+        # The events are estimated from the simulated time and the C program's rate.
         samples, rate = result.samples, counts.mean() / workload.t_end
         simulated = (samples.start + samples.duration).groupby(samples.run).max().sum()
         residence = 1e9 * seconds / (simulated * rate)
