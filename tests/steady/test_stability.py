@@ -4,8 +4,8 @@ from scipy import integrate, special
 from steady_helpers import bundled, network, steady
 
 from grnlang.analysis.steady.derivative import derivative
-from grnlang.analysis.steady.laplace import laplace
 from grnlang.analysis.steady.panels import Panels, Part
+from grnlang.analysis.steady.transforms import laplace
 from grnlang.ir.expressions import evaluate
 from grnlang.ir.families import Gamma, Lognormal, PositiveNormal, Uniform, Weibull
 

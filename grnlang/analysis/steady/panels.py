@@ -40,7 +40,7 @@ class Rival(NamedTuple):
         for weight, law, own_shift in self.parts:
             waited = ages + (shift - own_shift)
             if not law.is_fixed():
-                total += weight * law.distribution().sf(waited)
+                total += weight * law.survival(np.maximum(waited, 0.0))
             else:
                 is_tie = np.isclose(waited, law.average(), rtol=1e-14, atol=0)
                 total += weight * np.where(is_tie, self.yields, waited < law.average())

@@ -8,7 +8,6 @@ import numpy as np
 
 from grnlang.analysis.steady.characteristic import Characteristic
 from grnlang.analysis.steady.counting import count_roots
-from grnlang.analysis.steady.laplace import has_branch_point
 from grnlang.analysis.steady.roots import WANTED, axis_of, polish, rightmost_roots
 from grnlang.analysis.steady.transforms import Array
 from grnlang.results.steady_states import Stability
@@ -86,7 +85,7 @@ def _tail_caveat(system: Characteristic, roots: Array) -> str | None:
             "roots with a negative real part are those of its transform's continuation."
         )
     laws = (part.law for each in transforms if each.abscissa > rightmost for part in each.parts)
-    if any(map(has_branch_point, laws)):
+    if any(not law.is_fixed() and law.has_branch_point() for law in laws):
         return "At some state, a kernel's tail dies out more slowly than the roots suggest."
     return None
 

@@ -9,18 +9,35 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grnlang.analysis.steady.laplace import abscissa_of, laplace
 from grnlang.analysis.steady.panels import Panels, Part, Rival
 from grnlang.ir.expressions import evaluate
+from grnlang.ir.families import Law
 from grnlang.ir.kernels import Branch
 
 Array: TypeAlias = NDArray[Any]
+
+
+def abscissa_of(law: Law) -> float:
+    """The transform's integral converges right of this; zero means a heavy tail."""
+    return -math.inf if law.is_fixed() else -law.tail_rate()
+
+
+def laplace(law: Law, z: Array) -> Array:
+    if law.is_fixed():
+        return np.exp(-z * law.average())
+    own = law.laplace(z)
+    return _panels_of(law)(z) if own is None else own
+
+
+@lru_cache(maxsize=64)
+def _panels_of(law: Law) -> Panels:
+    return Panels.of(Part(1.0, law, 0.0), ())
 
 
 class Transform(ABC):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
-from grnlang.ir.families import Gamma, Law
+from grnlang.ir.families import Law
 from grnlang.runtime.drre.tableau import POINTS
 
 Floats: TypeAlias = NDArray[Any]
@@ -43,27 +43,11 @@ class Clock:
 
     def support(self) -> tuple[float, float]:
         """Of the law alone."""
-        if self.law is None:
-            return 0.0, 0.0
-        if isinstance(self.law, Gamma):
-            return 0.0, math.inf
-        low, high = self.law.distribution().support()
-        return max(float(low), 0.0), float(high)
+        return self.law.support() if self.law else (0.0, 0.0)
 
     def survival(self, beyond_shift: Floats) -> Floats:
-        ages = np.maximum(beyond_shift, 0.0)
-        if isinstance(self.law, Gamma):
-            # The commonest kernel should not wait for scipy.stats to load.
-            from scipy.special import gammaincc
-
-            return gammaincc(self.law.shape, ages / self.law.mean * self.law.shape)
-        with np.errstate(over="ignore"):
-            return _distribution(self.law).sf(ages)
-
-
-@lru_cache(maxsize=64)
-def _distribution(law: Law) -> Any:
-    return law.distribution()
+        assert self.law
+        return self.law.survival(np.maximum(beyond_shift, 0.0))
 
 
 @dataclass(frozen=True)
