@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 
 import sympy
 
-from grnlang.ir.expressions import TIME, Expr, names_in
+from grnlang.ir.expressions import TIME, Expr, evaluate, names_in
 from grnlang.ir.families import VARIATE, Fixed, Law
 from grnlang.ir.kernels import Branch
 from grnlang.meanfield.notation import Notation
@@ -27,8 +28,11 @@ def settled(branch: Branch, constants: Mapping[str, float]) -> Branch:
     if not law.at(constants).is_fixed():
         return branch
     draw = law.draw()
-    typical = sympy.Integer(draw.variate == "gamma")
-    return replace(branch, law=Fixed(draw.delay.xreplace({VARIATE: typical})))
+    delay = draw.delay.xreplace({VARIATE: sympy.Integer(draw.variate == "gamma")})
+    if not math.isfinite(evaluate(delay, constants)):
+        # A sampler need not be defined where a uniform variate is 0.
+        delay = draw.delay.xreplace({VARIATE: sympy.S.Half})
+    return replace(branch, law=Fixed(delay))
 
 
 class Delays:
