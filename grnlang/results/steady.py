@@ -14,8 +14,9 @@ from grnlang.errors import UsageError
 from grnlang.results.report import Provenance, Report
 from grnlang.results.steady_plots import draw_diagram, draw_map, draw_states
 from grnlang.results.steady_states import Bifurcation, Curve, Search, SteadyState
-from grnlang.results.sweep import Sweep, describe
+from grnlang.results.sweep import Sweep, describe, label
 from grnlang.results.tables import Table
+from grnlang.results.terminal import aligned
 
 _MOST_COLUMNS = 6
 _MOST_OVERLAYS = 6
@@ -76,7 +77,7 @@ class SteadyStates(Report):
         parts = [self._sweep_table() if self._sweep.axes else self._state_table()]
         if self._along and len(self._sweep.axes[self._along]) > 1:
             lines = [self._describe(each) for each in self.bifurcations] or ["none found"]
-            parts.append("\n  ".join([f"Bifurcations along {self._along}:", *lines]))
+            parts.append("\n  ".join([f"Bifurcations along {self._varied(self._along)}:", *lines]))
         methods = dict.fromkeys(
             (each.method.partition(" from ")[0], each.complete) for each in self._searches
         )
@@ -102,12 +103,12 @@ class SteadyStates(Report):
             rows += [[name, *(f"{state[name]:.8g}" for state in group)] for name in self._names]
             rows.append(["stability", *map(_verdict, group)])
             rows.append(["rightmost root", *map(_rightmost, group)])
-            tables.append(_aligned(rows))
+            tables.append(aligned(rows, left=len(rows[0])))
         return "\n\n".join(tables)
 
     def _sweep_table(self) -> str:
         names = self._featured()
-        rows = [[*self._sweep.axes, *names, "stability", "rightmost root"]]
+        rows = [[*map(self._varied, self._sweep.axes), *names, "stability", "rightmost root"]]
         for point, search in self._pairs():
             place = [f"{value:g}" for value in point.values()]
             rows += [
@@ -119,10 +120,12 @@ class SteadyStates(Report):
                 ]
                 for state in search.states
             ] or [[*place, *["-"] * len(names), "no state", ""]]
-        return _aligned(rows)
+        return aligned(rows, left=len(rows[0]))
 
     def _describe(self, point: Bifurcation) -> str:
-        place = ", ".join(f"{name} = {value:.8g}" for name, value in point.params.items())
+        place = ", ".join(
+            f"{self._varied(name)} = {value:.8g}" for name, value in point.params.items()
+        )
         state = describe({name: point.values[name] for name in self._featured()[:3]})
         period = f", period {point.period:.7g}" if point.period else ""
         minor = "" if point.changes_stability else ", unstable on both sides"
@@ -137,8 +140,7 @@ class SteadyStates(Report):
         return name
 
     def _varied(self, name: str) -> str:
-        """A varied initial count must not hide the steady one."""
-        return self._own(f"{name}_initial") if name in self._names else name
+        return label(name, self._names)
 
     def _tables(self) -> Iterator[Table]:
         rows = [
@@ -232,14 +234,15 @@ class SteadyStates(Report):
         if not self._along:
             draw_states(figure, self.states, self._names)
             return
+        labels = {name: self._varied(name) for name in self._sweep.axes}
         overlays = len(self._searches) // len(self._sweep.axes[self._along])
         if len(self._sweep.axes) == 2 and overlays > _MOST_OVERLAYS:
-            draw_map(figure, self._sweep, self._along, self._searches, self.bifurcations)
+            draw_map(figure, self._sweep, labels, self._along, self._searches, self.bifurcations)
             return
         marks = [(point, state) for point, search in self._pairs() for state in search.states]
         names = self._featured()
         draw_diagram(
-            figure, self._sweep, self._along, names, self._curves, marks, self.bifurcations
+            figure, self._sweep, labels, self._along, names, self._curves, marks, self.bifurcations
         )
 
 
@@ -255,8 +258,3 @@ def _rightmost(state: SteadyState) -> str:
         return "none"
     root = state.roots[0]
     return f"{root.real:.6g} ± {abs(root.imag):.6g}i" if root.imag else f"{root.real:.6g}"
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

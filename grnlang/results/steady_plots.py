@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -47,6 +47,7 @@ def draw_states(figure: Any, states: Sequence[SteadyState], names: Sequence[str]
 def draw_diagram(
     figure: Any,
     sweep: Sweep,
+    labels: Mapping[str, str],
     along: str,
     names: Sequence[str],
     curves: Sequence[Curve],
@@ -61,7 +62,11 @@ def draw_diagram(
     def colour(point: dict[str, float]) -> str:
         return f"C{others.index({name: v for name, v in point.items() if name != along})}"
 
-    key: dict[str, dict[str, Any]] = {describe(e): {"color": colour(e)} for e in others[:10] if e}
+    key: dict[str, dict[str, Any]] = {
+        describe({labels[name]: value for name, value in point.items()}): {"color": colour(point)}
+        for point in others[:10]
+        if point
+    }
     for number, name in enumerate(names, 1):
         axes = figure.add_subplot(rows, columns, number)
         for curve in curves:
@@ -79,7 +84,7 @@ def draw_diagram(
             axes.plot(each.params[along], each.values[name], **style)
             key[label] = style
         scale = "log" if is_logarithmic(sweep.axes[along]) else "linear"
-        axes.set(xlabel=f"initial {along}" if along in names else along, ylabel=name, xscale=scale)
+        axes.set(xlabel=labels[along], ylabel=name, xscale=scale)
         low, high = axes.dataLim.intervaly
         if scale == "log" and 0 < 100 * low < high:
             axes.set_yscale("log")
@@ -117,6 +122,7 @@ def _legend(figure: Any, key: dict[str, dict[str, Any]]) -> None:
 def draw_map(
     figure: Any,
     sweep: Sweep,
+    labels: Mapping[str, str],
     along: str,
     searches: Sequence[Search],
     bifurcations: Sequence[Bifurcation],
@@ -149,7 +155,7 @@ def draw_map(
         axes.plot(each.params[along], each.params[other], **style)
         key[label] = style
     xscale, yscale = ("log" if is_logarithmic(values) else "linear" for values in (x, y))
-    axes.set(xlabel=along, ylabel=other, xscale=xscale, yscale=yscale)
+    axes.set(xlabel=labels[along], ylabel=labels[other], xscale=xscale, yscale=yscale)
     _legend(figure, key)
 
 

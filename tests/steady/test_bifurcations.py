@@ -43,7 +43,7 @@ def test_the_toggle_has_a_pitchfork():
     assert point.params["beta"] == pytest.approx(2 * math.log(2) * math.sqrt(1000 / 21.6404))
 
 
-def test_an_epidemic_threshold_along_an_initial_count():
+def test_an_epidemic_threshold_along_an_initial_count(tmp_path):
     model = """
         species S = 50, E, I
         S + I -> E + I, rate 0.01
@@ -52,7 +52,11 @@ def test_an_epidemic_threshold_along_an_initial_count():
     result = steady(model, vary={"S": [20, 200]})
     assert kinds(result) == ["branch point"]
     assert result.bifurcations[0].params["S"] == pytest.approx(70)
-    assert list(result.to_pandas())[:3] == ["S_initial", "state", "S"]
+    assert list(result.to_pandas())[:3] == ["S(0)", "state", "S"]
+    assert result.to_xarray()["S"].dims == ("S(0)", "state")
+    assert str(result).split()[:2] == ["S(0)", "S"]
+    assert "branch point at S(0) = 70" in str(result)
+    assert result.plot(tmp_path / "diagram.svg").axes[0].get_xlabel() == "S(0)"
 
 
 def test_stability_lost_and_regained_between_two_values():
