@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 
 from grnlang.analysis.three_state_formulas import evaluate_formulas
 from grnlang.analysis.three_state_process import simulate_process
+from grnlang.engines.recipe import whole
 from grnlang.errors import UsageError, suggest
 from grnlang.feedback import notice, progress
 from grnlang.results.report import Provenance
@@ -69,10 +70,11 @@ def three_state(
     formulas = [evaluate_formulas(point) for point in points]
     simulated = None
     if residences is not None:
+        residences = whole("residences", residences, least=2)
         _check_size(residences, formulas)
         seed = _chosen(seed)
-        simulated = _simulate(points, int(residences), seed)
-    settings = {} if residences is None else {"residences": int(residences)}
+        simulated = _simulate(points, residences, seed)
+    settings = {} if residences is None else {"residences": residences}
     provenance = Provenance("three-state", sweep.common(points), settings, seed)
     return ThreeState(sweep, formulas, simulated, provenance)
 
@@ -95,8 +97,6 @@ def _checked(given: dict[str, float]) -> dict[str, float]:
 
 
 def _check_size(residences: int, formulas: list[dict[str, float]]) -> None:
-    if not isinstance(residences, Integral) or residences < 2:
-        raise UsageError(f"residences must be a whole number, 2 or more, not {residences!r}")
     attempts = sum(residences / max(1 - each["f"], 1e-300) for each in formulas)
     if attempts > _MOST_ATTEMPTS:
         raise UsageError(
@@ -110,9 +110,7 @@ def _chosen(seed: int | None) -> int:
     if seed is None:
         seed = secrets.randbits(32)
         notice(f"seed: {seed}")
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
-        raise UsageError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
-    return int(seed)
+    return whole("the seed", seed, least=0)
 
 
 def _simulate(

@@ -12,6 +12,7 @@ from grnlang.errors import UsageError
 from grnlang.results.report import Provenance, Report
 from grnlang.results.sweep import Sweep, describe
 from grnlang.results.tables import Table
+from grnlang.results.terminal import aligned
 
 QUANTITIES = {
     "f": "chance that an attempt fails",
@@ -70,8 +71,7 @@ class ThreeState(Report):
                 [labels[name], f"{self._formulas[0][name]:.9g}", *simulated(0, name), meaning]
                 for name, meaning in QUANTITIES.items()
             ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return aligned(rows, left=len(rows[0]))
 
     def _tables(self) -> Iterator[Table]:
         points = self._sweep.points
