@@ -29,11 +29,6 @@ class _Binding(IntEnum):
     ATOM = 7
 
 
-def print_expression(expression: Expr, regimes: Iterable[Regime] = ()) -> str:
-    """`regimes` name the states of any `switch` in the expression."""
-    return ExpressionPrinter(regimes).expression(expression)
-
-
 class ExpressionPrinter:
     """`functions` are the model's own, which hide builtins of the same name."""
 

@@ -13,7 +13,7 @@ from grnlang.ir.expressions import evaluate
 from grnlang.ir.inline import inline
 from grnlang.ir.kernels import Switched, branches
 from grnlang.ir.values import bind
-from grnlang.language.expression_printer import print_expression
+from grnlang.language.expression_printer import ExpressionPrinter
 from grnlang.language.parser import parse_network
 
 
@@ -139,7 +139,7 @@ def test_a_fractional_initial_count_is_left_to_the_method():
 @given(st.floats(min_value=2.3e-308, allow_infinity=False), st.sampled_from(["{!r}", "{:.30e}"]))
 def test_a_decimal_is_the_nearest_double_and_prints_back(number, form):
     value = network_of(f"species X = {form.format(number)}").species[0].value
-    assert float(value) == number == float(print_expression(value))
+    assert float(value) == number == float(ExpressionPrinter().expression(value))
 
 
 _VALUES = {"X": 1.75, "Y": 0.6, "2": 2.0, "3": 3.0, "0.3": 0.3, "2.5": 2.5, "pi": math.pi}

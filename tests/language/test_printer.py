@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from strategies import networks
 
-from grnlang.language.expression_printer import print_expression
+from grnlang.language.expression_printer import ExpressionPrinter
 from grnlang.language.parser import parse_network
 from grnlang.language.printer import print_network
 from grnlang.language.source import read_source
@@ -64,4 +64,4 @@ def test_corner_cases_read_back(statements):
 )
 def test_grouping_is_kept(text):
     network = parse_network(f"param beta = 1, kappa = 2\nspecies X\nobserve Y = {text}")[0]
-    assert print_expression(network.observables[0].value) == text
+    assert ExpressionPrinter().expression(network.observables[0].value) == text

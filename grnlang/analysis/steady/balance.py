@@ -77,7 +77,7 @@ def idle_reactions(problem: Problem, setting: Setting) -> frozenset[int]:
 
 
 @dataclass(frozen=True)
-class Law:
+class Invariant:
     """Weights of species and of reactions in flight. No other law holds the species `pivot`."""
 
     pivot: int
@@ -125,7 +125,7 @@ class Balance:
         self.hidden: dict[str, tuple[int, list[str]]] = {}
         self._resolve_hidden({index for law in self.laws for index in law.in_flight})
 
-    def _laws(self, fluxes: list[Flux]) -> list[Law]:
+    def _laws(self, fluxes: list[Flux]) -> list[Invariant]:
         problem = self.problem
         net: dict[int, dict[int, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
         taken: dict[int, dict[int, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
@@ -151,7 +151,9 @@ class Balance:
             for column, weight in weights.items():
                 for index, amount in taken[column].items():
                     held[index] += weight * amount
-            laws.append(Law(pivot, weights, {index: each for index, each in held.items() if each}))
+            laws.append(
+                Invariant(pivot, weights, {index: each for index, each in held.items() if each})
+            )
         return laws
 
     def _resolve_hidden(self, held: set[int]) -> None:

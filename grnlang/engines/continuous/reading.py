@@ -17,7 +17,7 @@ from grnlang.ir.expressions import Expr, evaluate, names_in
 from grnlang.ir.inline import rebuild
 from grnlang.ir.kernels import Requirement
 from grnlang.ir.network import Event, Network, Regime
-from grnlang.ir.values import reaction_requirements
+from grnlang.ir.values import rate_requirements
 from grnlang.meanfield.regimes import FastLimit, fast_switching
 from grnlang.meanfield.terms import mean_field
 
@@ -66,17 +66,7 @@ class Reading:
     @cached_property
     def requirements(self) -> list[Requirement]:
         """What must be checked as the run goes."""
-        checks = []
-        for reaction in self.network.reactions:
-            subject = f"the {reaction.law} of reaction '{reaction.label}'"
-            checks.append(Requirement(subject, reaction.rate, "zero or more", reaction.span))
-            checks += reaction_requirements(reaction)
-        for regime in self.network.regimes:
-            subject = f"a switching rate of regime '{regime.name}'"
-            checks += [
-                Requirement(subject, t.rate, "zero or more", t.span, ((regime.name, t.source),))
-                for t in regime.transitions
-            ]
+        checks = rate_requirements(self.network)
         return [each for each in checks if names_in(each.value) & self.network.varying_names]
 
     def margin(self, check: Requirement) -> Expr:
