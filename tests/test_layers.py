@@ -5,6 +5,7 @@ from checks import ROOT
 LAYERS = [
     "version",
     "errors",
+    "arguments",
     "files",
     "feedback",
     "ir",

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from grnlang import feedback
-from grnlang.analysis.samples import Columns, Moments, MomentsTask, SamplesTask
+from grnlang.analysis.samples import Columns, Moments, MomentsTask, SamplesTask, warn_of_drops
+from grnlang.arguments import positive, whole
 from grnlang.engines.base import Batch, Simulation
 from grnlang.engines.goals import EveryEvent, Grid
-from grnlang.engines.recipe import positive, whole
 from grnlang.errors import GrnError, UsageError
-from grnlang.ir.expressions import Expr, evaluate
+from grnlang.ir.expressions import Expr, evaluate, names_in
 from grnlang.results.sweep import at_point
 from grnlang.results.tables import Table
 from grnlang.results.trajectories import EventLog, Trajectories, path_table, statistics_table
@@ -52,7 +52,7 @@ class Ensemble:
         self.grid = Grid.spanning(t_end, dt)
         self.request = {"t_end": t_end, "dt": dt, "runs": self.runs, "stats": bool(stats)}
         self.values_per_run = self.grid.points * max(1, len(self.columns.names))
-        self.tallies: dict[str, int] = {}
+        self.tallies = {name: [0] * len(self.sweep.points) for name in ("events", "dropped")}
 
     def _check(self, dt: float | None) -> None:
         placement, method = self.experiment.placement, self.engine.name
@@ -182,9 +182,9 @@ class Ensemble:
             ahead = max(3, min(len(self.sweep.points), 4 * _VALUES_PER_TASK // held))
             count = len(firsts) * len(self.sweep.points)
             for task in workplace.run(tasks, count, ahead=ahead):
-                self._tally({name: task.arrays.get(name, 0) for name in ("events", "dropped")})
+                self._tally(task.index, task.arrays)
                 yield task
-        self._warn_of_drops()
+        warn_of_drops(sum(self.tallies["dropped"]))
 
     def _moments(self) -> Iterator[Moments]:
         total = None
@@ -213,27 +213,23 @@ class Ensemble:
                         )
                 except GrnError as error:
                     raise at_point(error, points[index]) from None
-                self._tally(simulation.tallies())
+                self._tally(index, simulation.tallies())
         feedback.progress("simulating", None)
-        self._warn_of_drops()
+        warn_of_drops(sum(self.tallies["dropped"]))
 
     def _rows(self, simulation: Simulation, thread: Executor) -> Iterator[Any]:
-        last = np.full(2 + len(self.engine.recorded), np.nan)
+        shown = {*self.columns.names, *names_in(*(each.value for each in self.engine.observables))}
+        compared = [True, False, *(name in shown for name in self.engine.recorded)]
+        last = np.full(len(compared), np.nan)
         while not simulation.finished:
             # Not in this thread, where Ctrl-C could strike inside a call from compiled code.
             thread.submit(simulation.advance).result()
             rows = simulation.take_rows()
             if self.every_event and len(rows):
-                changes = np.delete(rows != np.vstack([last, rows[:-1]]), 1, axis=1)
+                changes = (rows != np.vstack([last, rows[:-1]])) & compared
                 last, rows = rows[-1], rows[changes.any(axis=1)]
             yield rows
 
-    def _tally(self, counts: dict[str, Any]) -> None:
-        for name, count in counts.items():
-            self.tallies[name] = self.tallies.get(name, 0) + int(count)
-
-    def _warn_of_drops(self) -> None:
-        if dropped := self.tallies.get("dropped"):
-            feedback.warn(
-                f"{dropped:,} completions were dropped, as they would have made a count negative"
-            )
+    def _tally(self, index: int, counts: Mapping[str, Any]) -> None:
+        for name, by_point in self.tallies.items():
+            by_point[index] += int(counts.get(name, 0))

@@ -9,15 +9,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import groupby
+from numbers import Real
 
 from grnlang import feedback
+from grnlang.analysis.samples import warn_of_drops
 from grnlang.analysis.visits import VisitsTask, read_visits
+from grnlang.arguments import by_name, positive, whole
 from grnlang.engines.base import Batch
 from grnlang.engines.goals import Visits
-from grnlang.engines.recipe import positive, whole
 from grnlang.errors import ModelError, SimulationError, UsageError, suggest
 from grnlang.ir.network import Network
-from grnlang.results.estimates import Record, pooled_sums, ratio_estimate
+from grnlang.results.estimates import Record, memory, pooled_sums, ratio_estimate
 from grnlang.results.residence import ResidenceTimes
 from grnlang.results.sweep import Sweep, at_point, describe
 from grnlang.work.experiment import Experiment, Workplace
@@ -28,6 +31,7 @@ MOST_TRANSITIONS = 10**8
 OVERTIME = 4
 _FIRST_ROUND = 256
 _TRAJECTORIES, _FEWEST_TRAJECTORIES = 32, 8
+_LEAST_MEMORY = 3
 _ENDLESS = 2**60
 
 
@@ -48,7 +52,7 @@ class Target:
         )
         if target.rel_error and target.rel_error >= 1:
             raise UsageError(f"rel-error is a fraction, such as 0.05 for 5%, not {rel_error:g}")
-        if max(target.transitions or 0, (target.rel_error or 1) ** -2) > MOST_TRANSITIONS:
+        if (transitions or 0) > MOST_TRANSITIONS or (rel_error or 1) < MOST_TRANSITIONS**-0.5:
             raise UsageError(
                 f"that would take more than {MOST_TRANSITIONS:,} residences, the limit"
             )
@@ -80,7 +84,7 @@ class Target:
         # Even, so that both regions count alike.
         each = 2 * math.ceil(residences / (2 * wanted))
         # The first few can remember the initial state, where residences are correlated.
-        opening = 1 + 2 * min(each // 24, 10)
+        opening = 1 + 2 * (each // 24)
         trajectories = max(_FEWEST_TRAJECTORIES, math.ceil(residences / each))
         return trajectories, Visits(opening, each, limit, OVERTIME * limit)
 
@@ -124,8 +128,9 @@ def measure_residences(
                 if count
                 for task in _tasks(experiment, workplace, index, record.runs, *target.plan(count))
             ]
-            for task in workplace.run(tasks, len(tasks), ahead=256):
-                records[task.index] += read_visits(task)
+            finished = workplace.run(tasks, len(tasks), ahead=256)
+            for index, own in groupby(finished, lambda task: task.index):
+                records[index] = Record.joined([records[index], *map(read_visits, own)])
             for point, record in zip(sweep.points, records, strict=True):
                 _check_enough(record, target, point)
             wanted = [target.still_wanted(record) for record in records]
@@ -155,7 +160,9 @@ def _tasks(
 def _references(sweep: Sweep, relative_to: Mapping[str, float]) -> list[int]:
     """For each point, the number of the point that it is divided by."""
     exact = {}
-    for name, value in relative_to.items():
+    for name, value in by_name("relative_to", relative_to).items():
+        if not isinstance(value, Real):
+            raise UsageError(f"the result must be relative to a number, not to {name} = {value!r}")
         close = [
             each for each in sweep.axes.get(name, ()) if math.isclose(each, value, rel_tol=1e-9)
         ]
@@ -185,6 +192,19 @@ def _warn(records: list[Record], target: Target, sweep: Sweep, regions: tuple[st
         is_loose = target.rel_error and pooled.se > target.rel_error * pooled.mean
         if pooled.n < (target.transitions or 0) or is_loose:
             feedback.warn(f"the time limit came first{place}, after {pooled.n:,} residences")
+        if silent := record.runs - len(set(record.residences["run"].tolist())):
+            feedback.warn(
+                f"{silent} of {record.runs} trajectories{place} began no residence before the time "
+                "limit, and the mean says nothing of them; raise --max-time"
+            )
+        if (remembered := memory(record)) > max(_LEAST_MEMORY, pooled.n / record.runs / 24):
+            feedback.warn(
+                f"the mean{place} may be biased by more than its error: residences stay alike for "
+                f"about {remembered:.0f} or more in a row, and a trajectory has only "
+                f"{pooled.n / record.runs:.0f}. Ask for far more, or give only a --max-time of "
+                "many times the model's slowest time scale"
+            )
+        warn_of_drops(record.dropped, place)
         if skipped := len(regions) == 3 and pooled.n - int(record.attempts["succeeded"].sum()):
             feedback.warn(
                 f"{skipped:,} of {pooled.n:,} transitions{place} did not pass through "

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from grnlang.engines.base import Arrays, Engine, Simulation
 from grnlang.engines.goals import Grid
+from grnlang.feedback import warn
 from grnlang.ir.expressions import evaluate
 from grnlang.results.trajectories import Legend
 from grnlang.work.tasks import Task
@@ -91,3 +92,8 @@ def _moments(block: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[n
         total = block.sum(axis=0)
         block -= total / len(block)
         return total, np.einsum("rtc,rtc->tc", block, block)
+
+
+def warn_of_drops(dropped: int, place: str = "") -> None:
+    if dropped:
+        warn(f"{dropped:,} completions{place} were dropped: they would have made a count negative")

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from grnlang.analysis.three_state_formulas import evaluate_formulas
 from grnlang.analysis.three_state_process import simulate_process
-from grnlang.engines.recipe import whole
+from grnlang.arguments import chosen_seed, whole
 from grnlang.errors import UsageError, suggest
 from grnlang.feedback import notice, progress
 from grnlang.results.report import Provenance
@@ -72,7 +71,9 @@ def three_state(
     if residences is not None:
         residences = whole("residences", residences, least=2)
         _check_size(residences, formulas)
-        seed = _chosen(seed)
+        is_drawn, seed = seed is None, chosen_seed(seed)
+        if is_drawn:
+            notice(f"seed: {seed}")
         simulated = _simulate(points, residences, seed)
     settings = {} if residences is None else {"residences": residences}
     provenance = Provenance("three-state", sweep.common(points), settings, seed)
@@ -104,13 +105,6 @@ def _check_size(residences: int, formulas: list[dict[str, float]]) -> None:
             f"the limit is {_MOST_ATTEMPTS:.0e}",
             hint="ask for fewer residences",
         )
-
-
-def _chosen(seed: int | None) -> int:
-    if seed is None:
-        seed = secrets.randbits(32)
-        notice(f"seed: {seed}")
-    return whole("the seed", seed, least=0)
 
 
 def _simulate(

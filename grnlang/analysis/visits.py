@@ -19,6 +19,7 @@ from grnlang.work.tasks import Task
 # events), or this many times its usual wait if that is longer.
 PATIENCE_SLICES = 1000
 _PATIENCE_FACTOR = 500
+_MOST_VISITS = 3 * 10**7
 
 
 class VisitsTask(Task):
@@ -55,6 +56,11 @@ class VisitsTask(Task):
 
     def _keep(self, visits: NDArray[Any]) -> None:
         kept, size = self.arrays["visits"], int(self.arrays["marks"][0])
+        if size > _MOST_VISITS:
+            message = (
+                f"a few trajectories have entered the regions {_MOST_VISITS:,} times, the limit"
+            )
+            raise SimulationError(message, hint="ask for less, or move the regions further apart")
         if size + len(visits) > len(kept):
             kept = self.arrays["visits"] = np.resize(kept[:size], 2 * (size + len(visits)))
         kept[size : size + len(visits)] = visits
@@ -152,4 +158,5 @@ def read_visits(task: Task) -> Record:
     attempts["duration"] = visits["time"][entries] - visits["time"][entries - 1]
     attempts["succeeded"] = entries + 1 == ends[owners]
     residences["failed_attempts"] = np.bincount(owners[~attempts["succeeded"]], minlength=len(ends))
-    return Record(task.batch.runs, residences, attempts, bool(task.arrays["cut_short"]))
+    was_cut_short, dropped = bool(task.arrays["cut_short"]), int(task.arrays.get("dropped", 0))
+    return Record(task.batch.runs, residences, attempts, was_cut_short, dropped)

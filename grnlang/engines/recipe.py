@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
-from numbers import Real
 from typing import Any
 
+from grnlang.arguments import positive
 from grnlang.engines.base import Engine, Settings
 from grnlang.errors import GrnError, UsageError, suggest
 from grnlang.ir.inline import inline
@@ -72,19 +71,6 @@ def engine_elsewhere(recipe: Recipe) -> Engine:
             hint="install the same version everywhere",
         )
     return recipe.engine(inline(parse_network(recipe.text, recipe.file)[0]))
-
-
-def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise UsageError(f"{name.replace('_', '-')} must be a positive number, not {value!r}")
-    return float(value)
-
-
-def whole(name: str, value: Any, least: int = 1) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and least <= value < 2**63 and value == int(value)):
-        raise UsageError(f"{name} must be a whole number from {least} to 2^63 - 1, not {value!r}")
-    return int(value)
 
 
 def _engine_class(method: str) -> type[Engine]:

@@ -9,6 +9,7 @@ from numbers import Real
 
 import sympy
 
+from grnlang.arguments import by_name
 from grnlang.errors import Diagnostic, ModelError, UsageError, suggest
 from grnlang.ir.expressions import evaluate, names_in
 from grnlang.ir.kernels import Requirement, requirements
@@ -22,7 +23,7 @@ def bind(network: Network, overrides: Mapping[str, float] | None = None) -> dict
     Raises if a value, or a rate or kernel argument that is constant during a run, is out of range.
     """
     definitions = {each.name: each for each in network.parameters + network.species}
-    values = _checked_overrides(overrides or {}, list(definitions))
+    values = _checked_overrides(by_name("params", overrides), list(definitions))
     reads = {name: sorted(names_in(each.value)) for name, each in definitions.items()}
     for name in TopologicalSorter(reads).static_order():
         if name not in values:

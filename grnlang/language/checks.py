@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 
+import sympy
+
 from grnlang.errors import Diagnostic, ModelError
-from grnlang.ir.expressions import evaluate
+from grnlang.ir.expressions import TIME, Ceil, Expr, Floor, evaluate
 from grnlang.ir.inline import inline
 from grnlang.ir.network import Network
 from grnlang.ir.values import bind
 from grnlang.language.declarations import Declarations
+from grnlang.language.findings import Findings
 from grnlang.language.resolver import Resolver
 
 
@@ -55,9 +58,29 @@ def _check_values(network: Network, resolver: Resolver) -> None:
     except ModelError as error:
         findings.errors += error.diagnostics
         return
+    _check_triggers(inlined, findings)
     for name in ("t_end", "dt"):
         if (option := getattr(inlined.options, name)) is not None:
             value = float(evaluate(option, values))
             if not 0 < value < math.inf:
                 message = f"option '{name}' is {value:g}, but must be positive and finite"
                 findings.error(message, resolver.option_nodes[name])
+
+
+def _check_triggers(inlined: Network, findings: Findings) -> None:
+    """Whether `mod(t, 0.7) == 0` is ever true would be an accident of rounding."""
+    for event in inlined.events:
+        for test in event.trigger.atoms(sympy.Eq, sympy.Ne):
+            if [side for side in test.args if _flows_with_time(side)] not in ([], [TIME]):
+                message = "this tests a function of t for equality, which rounding would often miss"
+                hint = (
+                    "use an inequality; 'when mod(t, period) < period / 2' fires once each period"
+                )
+                findings.errors.append(Diagnostic(message, event.span, hint))
+                break
+
+
+def _flows_with_time(part: Expr) -> bool:
+    if part.is_Relational or isinstance(part, Floor | Ceil):
+        return False
+    return bool(part == TIME) or any(map(_flows_with_time, part.args))

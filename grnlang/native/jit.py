@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 from grnlang.native.deferred import OUT_OF_LINE, DeferredCompiler
 

@@ -33,17 +33,20 @@ class Record:
     residences: NDArray[Any]
     attempts: NDArray[Any]
     was_cut_short: bool
+    dropped: int
 
     @classmethod
     def empty(cls) -> Record:
-        return cls(0, np.zeros(0, RESIDENCE), np.zeros(0, ATTEMPT), was_cut_short=False)
+        return cls(0, np.zeros(0, RESIDENCE), np.zeros(0, ATTEMPT), was_cut_short=False, dropped=0)
 
-    def __add__(self, later: Record) -> Record:
-        return Record(
-            self.runs + later.runs,
-            np.concatenate([self.residences, later.residences]),
-            np.concatenate([self.attempts, later.attempts]),
-            self.was_cut_short or later.was_cut_short,
+    @classmethod
+    def joined(cls, parts: list[Record]) -> Record:
+        return cls(
+            sum(part.runs for part in parts),
+            np.concatenate([part.residences for part in parts]),
+            np.concatenate([part.attempts for part in parts]),
+            any(part.was_cut_short for part in parts),
+            sum(part.dropped for part in parts),
         )
 
 
@@ -68,6 +71,14 @@ def ratio_estimate(totals: NDArray[np.float64], counts: NDArray[Any]) -> Estimat
     """The trajectories are independent, so their scatter gives the error."""
     mean, shares = _linearised(totals, counts)
     return Estimate(mean, math.sqrt(shares @ shares), int(counts.sum()))
+
+
+def memory(record: Record) -> float:
+    """How many successive residences are worth one independent one."""
+    regions, durations = record.residences["region"], record.residences["duration"]
+    within = sum(np.var(durations[regions == each]) for each in (0, 1)) / 2
+    pooled = ratio_estimate(*pooled_sums(record))
+    return float(pooled.se**2 * pooled.n / within) if within > (1e-9 * pooled.mean) ** 2 else 0.0
 
 
 def relative_estimate(own: Sums, reference: Sums) -> Estimate:

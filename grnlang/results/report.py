@@ -44,7 +44,7 @@ class Provenance:
 class Report(ABC):
     """A result. Subclasses say what it holds; `str()` gives its summary for a terminal."""
 
-    provenance: Provenance
+    _provenance: Provenance
 
     @abstractmethod
     def __str__(self) -> str: ...
@@ -73,7 +73,7 @@ class Report(ABC):
 
     def to_xarray(self) -> Any:
         """The result as an xarray.Dataset; its attributes say how it was made."""
-        made = self.provenance
+        made = self._provenance
         seed = {} if made.seed is None else {"seed": made.seed}
         return self._dataset().assign_attrs(
             format_version=FORMAT_VERSION,
@@ -129,8 +129,8 @@ def write_text(report: Report, stream: BinaryIO, *, as_json: bool) -> None:
         write_csv(report._tables(), stream)
         return
     stamp: dict[str, Any] = {"format_version": FORMAT_VERSION, "grnlang_version": __version__}
-    if report.provenance.seed is not None:
-        stamp["seed"] = report.provenance.seed
+    if report._provenance.seed is not None:
+        stamp["seed"] = report._provenance.seed
     content = report._json()
     stamped = [each | stamp for each in content] if isinstance(content, list) else content | stamp
     stream.write(json.dumps(_plain(stamped), allow_nan=False).encode() + b"\n")

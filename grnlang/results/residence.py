@@ -46,7 +46,7 @@ class ResidenceTimes(Report):
         records: list[Record],
         references: list[int] | None,
     ) -> None:
-        self.provenance, self._sweep, self._records = provenance, sweep, records
+        self._provenance, self._sweep, self._records = provenance, sweep, records
         self._species, self._references = species, references
         self._names = list(provenance.settings["regions"][:2])
         self._has_attempts = len(provenance.settings["regions"]) == 3
@@ -68,7 +68,7 @@ class ResidenceTimes(Report):
 
     @property
     def seed(self) -> int | None:
-        return self.provenance.seed
+        return self._provenance.seed
 
     def _estimate(self, quantity: str, region: int | None) -> list[Estimate]:
         kind, field, _ = _QUANTITIES[quantity]
@@ -92,15 +92,11 @@ class ResidenceTimes(Report):
         return Estimate(*(np.reshape(field, self._sweep.shape) for field in fields))
 
     def _groups(self) -> list[tuple[str, int | None]]:
-        return [("pooled", _POOLED), (self._names[0], 0), (self._names[1], 1)]
+        both = "pooled (both)" if "pooled" in self._names else "pooled"
+        return [(both, _POOLED), (self._names[0], 0), (self._names[1], 1)]
 
     def _varied(self, point: dict[str, float], own: Sequence[str], rows: int) -> Table:
-        """A varied name that is also one of the table's own columns is marked."""
-        names = {name: label(name, self._species) for name in point}
-        return {
-            f"{each} (varied)" if each in own else each: np.full(rows, point[name])
-            for name, each in names.items()
-        }
+        return {label(name, self._species, own): np.full(rows, x) for name, x in point.items()}
 
     def _samples(self, kind: str) -> Iterator[Table]:
         for point, record in zip(self._sweep.points, self._records, strict=True):
@@ -166,7 +162,7 @@ class ResidenceTimes(Report):
     def _suffix(self) -> str:
         if self.absolute is self:
             return ""
-        return f"relative to {describe(self.provenance.settings['relative_to'])}"
+        return f"relative to {describe(self._provenance.settings['relative_to'])}"
 
     def _draw(self, figure: Any) -> None:
         if len(self._records) == 1:

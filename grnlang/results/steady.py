@@ -38,7 +38,7 @@ class SteadyStates(Report):
     bifurcations: tuple[Bifurcation, ...]
     _laws: tuple[str, ...]
     notes: tuple[str, ...]
-    provenance: Provenance
+    _provenance: Provenance
 
     @property
     def states(self) -> tuple[SteadyState, ...]:

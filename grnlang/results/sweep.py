@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from grnlang.arguments import by_name
 from grnlang.errors import Diagnostic, GrnError, ModelError, UsageError
 from grnlang.ir.network import Network
 from grnlang.ir.values import bind
@@ -30,7 +31,8 @@ class Sweep:
         cls, vary: Mapping[str, Iterable[float]] | None, params: Mapping[str, float] | None
     ) -> Sweep:
         sweep = cls(
-            {name: _axis(name, each) for name, each in (vary or {}).items()}, {**(params or {})}
+            {name: _axis(name, each) for name, each in by_name("vary", vary).items()},
+            by_name("params", params),
         )
         if both := sorted(sweep.axes.keys() & sweep.fixed.keys()):
             raise UsageError(f"'{both[0]}' is both set and varied")
@@ -69,9 +71,11 @@ class Sweep:
         }
 
 
-def label(name: str, species: Container[str]) -> str:
-    """A varied name as a column or axis. An initial count must not take its species' name."""
-    return f"{name}(0)" if name in species else name
+def label(name: str, species: Container[str], columns: Container[str] = ()) -> str:
+    """A varied name as a column or axis. It must not take the name of its species or a column."""
+    if name in species:
+        return f"{name}(0)"
+    return f"{name} (varied)" if name in columns else name
 
 
 def describe(point: Mapping[str, float]) -> str:

@@ -37,7 +37,7 @@ class ThreeState(Report):
     _sweep: Sweep
     _formulas: list[dict[str, float]]
     _simulated: list[dict[str, Estimate]] | None
-    provenance: Provenance
+    _provenance: Provenance
 
     def __getitem__(self, name: str) -> Any:
         values = self._columns()[name]
@@ -82,7 +82,7 @@ class ThreeState(Report):
         objects: list[dict[str, Any]] = [dict(each) for each in self._formulas]
         for content, estimates in zip(objects, self._simulated or (), strict=False):
             content["simulated"] = {name: each._asdict() for name, each in estimates.items()}
-            content["simulated"]["n"] = self.provenance.settings["residences"]
+            content["simulated"]["n"] = self._provenance.settings["residences"]
         if not self._sweep.axes:
             return objects[0]
         return [

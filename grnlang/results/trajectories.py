@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,9 @@ from grnlang.results.tables import Table
 from grnlang.results.terminal import summarize_panels
 
 _MOST_CURVES = 8
+
+# The dSSA's "events" and "dropped" completions, at each point of the sweep.
+Tallies: TypeAlias = Mapping[str, list[int]]
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,13 @@ class Legend:
         return (self.observables or self.species)[:_MOST_CURVES]
 
     def readable(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
-        if name in self.regimes:
+        if name in self.regimes and values.dtype.kind == "f":
             return np.array(self.regimes[name])[values.astype(int)]
         return values
 
 
 def _table(legend: Legend, point: Mapping[str, float], columns: Mapping[str, Any]) -> Table:
-    varied = {label(name, legend.species): value for name, value in point.items()}
+    varied = {label(name, legend.species, columns): value for name, value in point.items()}
     everything = {**varied, **columns}
     spread = np.broadcast_arrays(*everything.values())
     return {name: each.ravel() for name, each in zip(everything, spread, strict=True)}
@@ -64,25 +68,41 @@ def statistics_table(
 class _Simulated(Report):
     """`events` and `dropped` count, over all runs, the dSSA's events and dropped completions."""
 
+    _arrays: Table
+
     def __init__(
-        self, provenance: Provenance, sweep: Sweep, legend: Legend, tallies: Mapping[str, int]
+        self, provenance: Provenance, sweep: Sweep, legend: Legend, tallies: Tallies
     ) -> None:
-        self.provenance, self._sweep, self._legend = provenance, sweep, legend
-        self.events, self.dropped = tallies.get("events", 0), tallies.get("dropped", 0)
+        self._provenance, self._sweep, self._legend = provenance, sweep, legend
+        self.events, self.dropped = sum(tallies["events"]), sum(tallies["dropped"])
+        self._dropped_by_point = tallies["dropped"]
         self._runs = int(provenance.settings["runs"])
 
     @property
     def seed(self) -> int | None:
-        return self.provenance.seed
+        return self._provenance.seed
 
-    def _panels(self) -> list[Panel]:
-        raise NotImplementedError
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._arrays)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._arrays:
+            hint = suggest(str(name), self._arrays) or f"it has {', '.join(self.names[:30])}"
+            raise _NoSuchColumn(f"the result has no column '{name}'", hint=hint)
+        return self._legend.readable(name, self._arrays[name])
+
+    @abstractmethod
+    def _panels(self) -> list[Panel]: ...
 
     def _draw(self, figure: Any) -> None:
         draw_panels(figure, self._panels())
 
     def _summary(self, *, with_plot: bool) -> str:
-        settings = self.provenance.settings
+        settings = self._provenance.settings
         method = settings["method"][0] + settings["method"][1:].upper()
         facts = [f"{self._runs:,} run{'s' * (self._runs > 1)} to t = {settings['t_end']:g}"]
         facts += [f"{len(self._sweep.points):,} points"] if self._sweep.axes else []
@@ -95,11 +115,6 @@ class _Simulated(Report):
 
     def __str__(self) -> str:
         return self._summary(with_plot=False)
-
-
-def _missing(name: str, known: Mapping[str, Any]) -> UsageError:
-    hint = suggest(str(name), known) or f"it has {', '.join(list(known)[:30])}"
-    return _NoSuchColumn(f"the result has no column '{name}'", hint=hint)
 
 
 class _NoSuchColumn(UsageError, KeyError):
@@ -116,23 +131,11 @@ class Trajectories(_Simulated):
         legend: Legend,
         time: NDArray[np.float64],
         arrays: Table,
-        tallies: Mapping[str, int],
+        tallies: Tallies,
     ) -> None:
         super().__init__(provenance, sweep, legend, tallies)
         self.time, self._arrays = time, arrays
         self._is_statistics = bool(provenance.settings["stats"])
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self._arrays)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._arrays)
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._arrays:
-            raise _missing(name, self._arrays)
-        return self._legend.readable(name, self._arrays[name])
 
     def _points(self) -> Iterator[tuple[dict[str, float], Table]]:
         for point, place in zip(self._sweep.points, np.ndindex(self._sweep.shape), strict=True):
@@ -148,13 +151,15 @@ class Trajectories(_Simulated):
 
     def _json(self) -> dict[str, Any] | list[dict[str, Any]]:
         objects = [
-            {"params": point, "time": self.time, "dropped": self.dropped}
+            {"params": point, "time": self.time, "dropped": dropped}
             | {
                 "values": {
                     name: self._legend.readable(name, each) for name, each in columns.items()
                 }
             }
-            for point, columns in self._points()
+            for (point, columns), dropped in zip(
+                self._points(), self._dropped_by_point, strict=True
+            )
         ]
         return objects if self._sweep.axes else objects[0]
 
@@ -162,7 +167,7 @@ class Trajectories(_Simulated):
         import xarray
 
         axes: dict[str, Any] = {
-            label(name, self._legend.species): list(values)
+            label(name, self._legend.species, self._arrays): list(values)
             for name, values in self._sweep.axes.items()
         }
         axes |= {} if self._is_statistics else {"run": np.arange(self._runs)}
@@ -199,42 +204,30 @@ class EventLog(_Simulated):
         sweep: Sweep,
         legend: Legend,
         table: Table,
-        tallies: Mapping[str, int],
+        tallies: Tallies,
     ) -> None:
         super().__init__(provenance, sweep, legend, tallies)
-        self.time, self._table = table["time"], table
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self._table)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._table)
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._table:
-            raise _missing(name, self._table)
-        return self._table[name]
+        self.time, self._arrays = table["time"], table
 
     def _points(self) -> Iterator[tuple[dict[str, float], Table]]:
         varied = [label(name, self._legend.species) for name in self._sweep.axes]
         for point in self._sweep.points:
             rows = np.ones(len(self.time), bool)
             for name, value in zip(varied, point.values(), strict=True):
-                rows &= self._table[name] == value
+                rows &= self._arrays[name] == value
             yield (
                 point,
-                {name: each[rows] for name, each in self._table.items() if name not in varied},
+                {name: each[rows] for name, each in self._arrays.items() if name not in varied},
             )
 
     def _tables(self) -> Iterator[Table]:
-        yield self._table
+        yield self._arrays
 
     def _json(self) -> dict[str, Any] | list[dict[str, Any]]:
         objects = [
             {"params": point, "run": rows.pop("run"), "time": rows.pop("time")}
-            | {"dropped": self.dropped, "values": rows}
-            for point, rows in self._points()
+            | {"dropped": dropped, "values": rows}
+            for (point, rows), dropped in zip(self._points(), self._dropped_by_point, strict=True)
         ]
         return objects if self._sweep.axes else objects[0]
 
@@ -242,14 +235,14 @@ class EventLog(_Simulated):
         import xarray
 
         # The dimension's name is one that no model can declare.
-        variables = {name: ("event number", each) for name, each in self._table.items()}
+        variables = {name: ("event number", each) for name, each in self._arrays.items()}
         return xarray.Dataset(variables, attrs={"events": self.events, "dropped": self.dropped})
 
     def _panels(self) -> list[Panel]:
         panels = []
         for point, rows in self._points():
             first = {name: each[rows["run"] == 0] for name, each in rows.items()}
-            time = np.append(first["time"], self.provenance.settings["t_end"])
+            time = np.append(first["time"], self._provenance.settings["t_end"])
             curves = [
                 Curve(name, time, np.append(first[name], first[name][-1]), is_stepped=True)
                 for name in self._legend.shown

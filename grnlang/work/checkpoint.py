@@ -59,7 +59,7 @@ class Checkpoint:
         try:
             with open(path, "rb") as stream, np.load(stream) as stored:
                 task.restore(dict(stored))
-        except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+        except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile):
             feedback.warn(f"'{path}' is damaged, so its share of the work is done again")
 
 

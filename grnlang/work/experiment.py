@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from grnlang import feedback
-from grnlang.engines.recipe import Recipe, whole
+from grnlang.arguments import chosen_seed
+from grnlang.engines.recipe import Recipe
 from grnlang.errors import ModelError
 from grnlang.files import StrPath
 from grnlang.ir.network import Network
@@ -51,7 +51,7 @@ class Experiment:
         self, recipe: Recipe, network: Network, sweep: Sweep, seed: int | None, placement: Placement
     ) -> None:
         self.recipe, self.network, self.sweep, self.placement = recipe, network, sweep, placement
-        self.seed = None if seed is None else whole("seed", seed, least=0)
+        self.seed = None if seed is None else chosen_seed(seed)
         self.engine = recipe.engine(network)
         self.values = []
         for point in sweep.points:
@@ -77,8 +77,7 @@ class Experiment:
         """`request` holds all else that decides the result. Settles the seed."""
         with ExitStack() as stack:
             pool = stack.enter_context(open_pool(self.placement.workers, self.placement.scheduler))
-            seed = secrets.randbits(32) if self.seed is None else self.seed
-            choices, checkpoint = {"seed": seed, "workers": pool.size()}, None
+            choices, checkpoint = {"seed": chosen_seed(self.seed), "workers": pool.size()}, None
             if self.placement.checkpoint is not None:
                 identity = self._identity(request)
                 checkpoint = stack.enter_context(

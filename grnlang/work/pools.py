@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from grnlang import feedback
-from grnlang.engines.recipe import whole
+from grnlang.arguments import whole
 from grnlang.errors import GrnError, UsageError
 
 _MOST_THREADS = 1024

@@ -78,3 +78,7 @@ def test_initial_counts_must_be_whole_to_rounding():
     for count, words in ((2.5, "whole number"), (1e16, "2\\^53"), (-1, "negative")):
         with pytest.raises(ModelError, match=f"m.grn:2.*{words}"):
             simulate(text, t_end=1, params={"n": count})
+
+
+def test_a_condition_that_cannot_be_bounded_is_named():
+    assert "reads t once" in message_of("species N\nwhen t - mod(t, 24) >= 48: N = 1", runs=1)

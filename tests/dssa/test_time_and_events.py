@@ -5,6 +5,8 @@ import pytest
 from checks import assert_follows, simulate
 from scipy import stats
 
+from grnlang import ModelError
+
 pytestmark = pytest.mark.usefixtures("either_dssa")
 
 # Each propensity with its integral from 0 to 10.
@@ -88,3 +90,27 @@ def test_when_does_not_see_the_middle_of_a_delay_of_zero():
     """
     result = simulate(text, t_end=5, dt=5, runs=9, vary={"tau": [0, 1e-9]})
     assert result["Seen"][:, :, -1].tolist() == [[0] * 9, [1] * 9]
+
+
+def test_a_state_that_lasts_no_time_may_have_any_propensities():
+    reset = "species X\n0 -> X, propensity 10.5 - X\nwhen X > 10: X = 0"
+    assert simulate(reset, t_end=50, runs=2)["X"].max() == 10
+    for clock in ("", " + min(t, 0)"):
+        text = f"param a = 1, b = 2\nspecies X\n0 -> X, propensity b - a{clock}\n"
+        text += "at 5: a = 10\nat 5: b = 20"
+        assert_follows(simulate(text, t_end=6, dt=6, runs=3000)["X"][:, -1], stats.poisson(15))
+
+
+def test_delays_that_add_up_to_an_output_time_are_reported_at_it():
+    result = simulate("species A = 1, N\nA -> A + N, after 0.1", t_end=30, dt=0.1, runs=2)
+    assert result["N"][1].tolist() == list(range(301))
+
+
+def test_equality_with_a_function_of_time_is_refused():
+    with pytest.raises(ModelError, match=r"m.grn:2.*equality"):
+        simulate("species N\nwhen mod(t, 23.7) == 0: N = N + 1", t_end=1)
+    text = (
+        "species N, M\nwhen mod(t, 23.7) < 10: N = N + 1\nwhen t == 3 or floor(t) == 7: M = M + 1"
+    )
+    result = simulate(text, t_end=2380, dt=2380)
+    assert (result["N"][0, -1], result["M"][0, -1]) == (100, 2)

@@ -7,6 +7,8 @@ from scipy import stats
 
 import grnlang
 
+pytestmark = pytest.mark.filterwarnings("error::grnlang.GrnWarning")
+
 BIRTH_DEATH = """
     param k = 4
     species X
@@ -66,9 +68,25 @@ def test_errors_allow_for_correlated_residences():
         region x = X == 1
         region y = Y == 1
     """
-    pooled = measure(text, transitions=10_000).pooled
+    with pytest.warns(grnlang.GrnWarning, match="may be biased"):
+        pooled = measure(text, transitions=10_000).pooled
     assert_near(pooled, 5.5)
     assert pooled.se == pytest.approx(4.5 / math.sqrt(96), rel=0.15)
+
+
+def test_a_slow_regime_is_flagged_and_a_long_time_limit_cures_it():
+    text = """
+        species A = 1, B
+        regime env { fast <-> slow, rate 0.002, reverse 0.002 }
+        let k = switch env { fast: 1, slow: 0.1 }
+        A <-> B, rate k, reverse k
+        region a = A > 0
+        region b = B > 0
+    """
+    for transitions in (1000, 100_000):
+        with pytest.warns(grnlang.GrnWarning, match="may be biased"):
+            measure(text, transitions=transitions)
+    assert_near(measure(text, max_time=1e5).pooled, 1 / 0.55)
 
 
 def test_the_time_before_the_first_transition_is_no_residence():

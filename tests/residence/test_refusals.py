@@ -60,6 +60,9 @@ def test_transitions_that_skip_the_via_region_are_reported():
         ({"transitions": 0}, "whole number"),
         ({"rel_error": 5}, "a fraction"),
         ({"rel_error": 1e-9}, "the limit"),
+        ({"rel_error": 1e-200}, "the limit"),
+        ({"relative_to": "k=4"}, "must be a dict"),
+        ({"vary": ["k"]}, "must be a dict"),
         ({"method": "drre"}, "no noise"),
         ({"relative_to": {"k": 4}}, "not in the sweep"),
     ],
@@ -72,3 +75,25 @@ def test_bad_requests(options, words):
 def test_a_model_without_regions():
     with pytest.raises(ModelError, match="need two regions"):
         measure(BASE)
+
+
+def test_trajectories_that_never_switch_are_counted():
+    text = """
+        species U = 1, A, B
+        U -> A, rate 1
+        U -> 0, rate 1
+        A <-> B, rate 1, reverse 1
+        region a = A > 0
+        region b = B > 0
+    """
+    with pytest.warns(GrnWarning, match="of 32 trajectories began no residence"):
+        measure(text, max_time=100)
+
+
+def test_dropped_completions_are_reported():
+    with pytest.warns(GrnWarning, match="were dropped"):
+        measure(TWO.replace("rate 1", "rate 1, delay 3, nonconsuming"), transitions=100)
+
+
+def test_an_event_at_zero_is_no_transition():
+    assert measure(TWO + "at 0: X = 9", transitions=16).samples.start.min() > 0

@@ -1,13 +1,14 @@
 import csv
 import io
+import json
 
 import numpy as np
 import pytest
-from checks import bundled
+from checks import bundled, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grnlang import GrnError
+from grnlang import GrnError, GrnWarning
 from grnlang.results.tables import write_csv
 
 
@@ -60,3 +61,14 @@ def test_a_model_is_immutable_and_shows_itself():
     assert (model.species, model.parameters["tau"]) == ({"Q1": 30, "Q2": 2}, 3)
     assert "Q1 = 30" in repr(model)
     assert "synthesis" in model._repr_html_()
+
+
+def test_a_sweep_keeps_its_own_columns_and_counts(tmp_path):
+    text = "param X_mean = 1\nspecies X\n0 -> X, rate 5\nX -> 0, rate 1, delay X_mean, nonconsuming"
+    with pytest.warns(GrnWarning, match="dropped"):
+        result = simulate(text, t_end=100, dt=100, runs=4, stats=True, vary={"X_mean": [0, 3]})
+    assert result.to_pandas()["X_mean (varied)"].tolist() == [0, 0, 3, 3]
+    assert result.to_xarray()["X_mean"].dims == ("X_mean (varied)", "time")
+    result.save(tmp_path / "sweep.json")
+    points = json.loads((tmp_path / "sweep.json").read_text())
+    assert [each["dropped"] for each in points] == [0, result.dropped]

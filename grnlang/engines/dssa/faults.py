@@ -8,7 +8,7 @@ from typing import Any
 from grnlang.codegen.dssa.channels import Channel
 from grnlang.codegen.dssa.plan import Plan
 from grnlang.errors import SimulationError
-from grnlang.ir.expressions import Values, evaluate, names_in
+from grnlang.ir.expressions import TIME, Values, evaluate, names_in
 from grnlang.ir.kernels import Requirement
 from grnlang.ir.reactions import Burst
 from grnlang.ir.values import reaction_requirements
@@ -147,3 +147,15 @@ def too_busy(plan: Plan, state: Values, cause: str, hint: str) -> SimulationErro
     channel = busiest(plan.channels, state)
     message = f"{cause}; {at_time(state)} the busiest is {channel.subject}"
     return SimulationError(message, channel.span, hint)
+
+
+def unbounded(plan: Plan, state: Values, complaint: tuple[str, str]) -> SimulationError:
+    """Thinning's window has shrunk to nothing."""
+    repeated = [event for event in plan.whens if event.trigger.count(TIME) > 1]
+    if not repeated:
+        return too_busy(plan, state, *complaint)
+    return SimulationError(
+        f"time no longer advances {at_time(state)}: this condition cannot be bounded",
+        repeated[0].span,
+        "write each comparison so that it reads t once, as floor(t / 24) does for t - mod(t, 24)",
+    )

@@ -49,6 +49,8 @@ class DssaSimulation(Simulation):
         self._enlarge = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._arena.enlarge)
         self._state = self._allocate()
         self._advance = code[0]["advance"]
+        # A run that collects residences may never come near its time limit.
+        self._sure_end = math.inf if isinstance(batch.goal, Visits) else batch.goal.t_end
         self._paces: dict[int, Pace] = {}
         self._describe(code[1])
         self._set_goal()
@@ -156,9 +158,13 @@ class DssaSimulation(Simulation):
         for lane, (run, mark) in enumerate(
             zip(self._column(ROW.run, np.int64), marks, strict=True)
         ):
-            pace = earlier.get(run) or Pace(mark, self._batch.goal.t_end, self._max_events)
+            pace = earlier.get(run) or Pace(mark, self._sure_end, self._max_events)
             self._paces[run] = pace
             if complaint := pace.complaint(mark):
+                if self._plan.is_timed and self._column(ROW.window)[lane] <= 64 * math.ulp(
+                    mark.time
+                ):
+                    raise faults.unbounded(self._plan, self._values(lane), complaint)
                 raise faults.too_busy(self._plan, self._values(lane), *complaint)
 
     def progress(self) -> float:

@@ -133,11 +133,14 @@ def _queue_structures(plan: Plan, routes: list[Row]) -> list[int]:
 
 def _pasts(plan: Plan, values: Values) -> Iterator[Row]:
     """The starts of the past are a Poisson process, so Little's law says how many are in flight."""
+    initial = {regime.name: regime.initial for regime in plan.network.regimes}
     for index, route in enumerate(plan.routes):
         if route.part_of_past is None:
             continue
         channel, branch = plan.channels[route.channel], route.branch
         for states in plan.regime_combinations(route):
+            if any(initial[regime] not in (None, state) for regime, state in states):
+                continue
             state = {**values, **dict(states), "t": 0.0}
             faults.check_start(channel, state)
             rate = _number(channel.propensity, state) * _number(branch.weight, state)

@@ -22,7 +22,7 @@ from grnlang.runtime.dssa.access import (
 )
 from grnlang.runtime.dssa.delays import choose_route, draw_delay, enqueue, set_head
 from grnlang.runtime.dssa.layout import ADD, LARGEST_COUNT, SET_COUNT, SET_VALUE
-from grnlang.runtime.dssa.trees import checked_propensity, set_rate
+from grnlang.runtime.dssa.trees import set_rate, sound_propensity
 from grnlang.runtime.dssa.variates import geometric, poisson, pooled
 
 
@@ -109,4 +109,4 @@ def apply_change(engine: Any, lane: Any, index: int) -> None:
         engine.budget -= entry.readers
         for reader in range(entry.first_reader, entry.first_reader + entry.readers):
             channel = integers(engine.readers)[reader]
-            set_rate(engine, channel, checked_propensity(engine, lane, channel))
+            set_rate(engine, channel, sound_propensity(engine, lane, channel))

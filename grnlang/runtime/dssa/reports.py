@@ -6,10 +6,13 @@ from typing import Any
 
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.memory import floats, integers
-from grnlang.runtime.dssa.access import slots
-from grnlang.runtime.dssa.layout import EVERY_EVENT, FIRST_SLOT, GRID, VISITS
+from grnlang.runtime.dssa.access import fail, queue_kind_at, slots
+from grnlang.runtime.dssa.layout import BAD_PROPENSITY, EVERY_EVENT, FIRST_SLOT, GRID, VISITS
 from grnlang.runtime.dssa.regimes import follow_all, next_possible_jump
-from grnlang.runtime.dssa.trees import checked_propensity
+from grnlang.runtime.dssa.trees import sound_propensity
+
+# Delays of 0.1 and 0.2 end just after 0.3, but belong in the report for that time.
+_ROUNDING = 1 + 1e-13
 
 
 @out_of_line
@@ -35,28 +38,48 @@ def _check_propensities(engine: Any, lane: Any, time: float) -> None:
     """Thinning leaps over a stretch where a propensity is negative, since nothing happens there."""
     now, lane.time = lane.time, time
     for index in range(engine.checked_channels_count):
-        checked_propensity(engine, lane, integers(engine.checked_channels)[index])
+        channel = integers(engine.checked_channels)[index]
+        if not sound_propensity(engine, lane, channel) >= 0.0:
+            fail(engine, lane, BAD_PROPENSITY, channel, time)
     lane.time = now
+
+
+@out_of_line
+def earliest_due(engine: Any, lane: Any) -> float:
+    """The time of the next completion or `at` event."""
+    if engine.uses_tables:
+        return min(floats(engine.due_tree)[1], lane.alarm)
+    earliest = lane.alarm
+    for index in range(engine.queue_kinds_count):
+        earliest = min(earliest, slots(lane)[queue_kind_at(engine.queue_kinds, index).head])
+    return earliest
+
+
+@compiled
+def _grid_time(engine: Any, index: int) -> float:
+    if index == engine.points - 1:
+        return engine.t_end
+    return index * engine.numerator / engine.denominator
 
 
 @compiled
 def report(engine: Any, lane: Any) -> bool:
     """Makes the reports that fall before a held step. Returns whether the run is over."""
     while lane.stop < lane.next and engine.rows < engine.row_capacity and engine.budget > 0:
-        time = lane.stop
         if engine.goal == VISITS:
             return True
+        time = lane.stop if engine.goal == EVERY_EVENT else _grid_time(engine, lane.reports)
+        is_close = engine.goal != EVERY_EVENT and lane.next <= time * _ROUNDING
+        if is_close and earliest_due(engine, lane) == lane.next:
+            lane.stop = lane.next
+            return False
         _check_propensities(engine, lane, time)
         write_state(engine, lane, time)
         lane.reports += 1
-        if engine.goal == EVERY_EVENT:
-            if time == engine.t_end:
-                return True
-            lane.stop = min(next_possible_jump(engine, lane, time), engine.t_end)
-        elif lane.reports == engine.points:
+        if time == engine.t_end:
             return True
-        elif lane.reports == engine.points - 1:
-            lane.stop = engine.t_end
+        if engine.goal == EVERY_EVENT:
+            lane.stop = min(next_possible_jump(engine, lane, time), engine.t_end)
         else:
-            lane.stop = lane.reports * engine.numerator / engine.denominator
+            lane.stop = _grid_time(engine, lane.reports)
     return False

@@ -17,9 +17,9 @@ from grnlang.runtime.dssa.delays import draw_delay, enqueue, set_head
 from grnlang.runtime.dssa.events import fire_when_events, ring_alarm, set_alarm
 from grnlang.runtime.dssa.layout import EVERY_EVENT, FIRST_SLOT, ROW, VISITS
 from grnlang.runtime.dssa.regimes import choose
-from grnlang.runtime.dssa.reports import report, write_state
+from grnlang.runtime.dssa.reports import earliest_due, report, write_state
 from grnlang.runtime.dssa.step import redraw
-from grnlang.runtime.dssa.trees import checked_propensity, set_rate
+from grnlang.runtime.dssa.trees import set_rate, sound_propensity
 from grnlang.runtime.dssa.variates import poisson, pooled
 from grnlang.runtime.random import seed_generator, stream_key
 from grnlang.runtime.visits import log_at, note_visit, tracker_at
@@ -108,19 +108,9 @@ def begin_run(engine: Any, lane: Any) -> None:
         slots(lane)[event.flag] = value_of(engine, lane, event.condition)
     if engine.uses_tables:
         for index in range(engine.channels_count):
-            set_rate(engine, index, checked_propensity(engine, lane, index))
-    if engine.goal == VISITS and _note_regions(engine, lane):
+            set_rate(engine, index, sound_propensity(engine, lane, index))
+    if engine.goal == VISITS and earliest_due(engine, lane) > 0.0 and _note_regions(engine, lane):
         lane.stop = -1.0
-
-
-@compiled
-def _more_happens_now(engine: Any, lane: Any) -> bool:
-    if engine.uses_tables:
-        return min(floats(engine.due_tree)[1], lane.alarm) <= lane.time
-    for index in range(engine.queue_kinds_count):
-        if slots(lane)[access.queue_kind_at(engine.queue_kinds, index).head] <= lane.time:
-            return True
-    return lane.alarm <= lane.time
 
 
 @compiled
@@ -136,7 +126,7 @@ def _is_over_after_step(engine: Any, lane: Any) -> bool:
     if lane.near_limit:
         check_counts(engine, lane)
     # Nothing may see a state that lasts for no time, such as the middle of a delay of zero.
-    if engine.fault or _more_happens_now(engine, lane):
+    if engine.fault or earliest_due(engine, lane) <= lane.time:
         return False
     if engine.when_events_count:
         fire_when_events(engine, lane)

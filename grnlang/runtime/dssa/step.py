@@ -49,9 +49,10 @@ def race(lanes: Any, total: Any, lowest: Any, due: Any) -> Any:
     sound = (total < inf) & (lowest >= 0.0)
     # A total of -0 must mean "never", like 0.
     proposal = lanes[ROW.time] + lanes[ROW.wait] / fabs(total)
-    time = lesser(due, proposal)
-    moves = sound & (time <= lanes[ROW.stop])
-    completes = moves & (due <= proposal)
+    time = lesser(proposal, due)
+    # While more is due at this very instant, the propensities do not count.
+    moves = (sound | (due <= lanes[ROW.time])) & (time <= lanes[ROW.stop])
+    completes = moves & (due <= time)
     pick = where(moves & ~completes, lanes[ROW.pick] * total, inf)
     _move(lanes, moves, time)
     return pick, completes, where(moves, NOTHING, where(sound, HELD, BROKEN))
@@ -88,7 +89,7 @@ def thin(lanes: Any, proposal: Any, bound: Any, total: Any, lowest: Any, due: An
     """Like `race`, given the propensities at the proposed time."""
     time, is_candidate, shrinks = proposal
     reached = time <= lanes[ROW.stop]
-    moves = reached & (total < inf) & (lowest >= 0.0)
+    moves = reached & (((total < inf) & (lowest >= 0.0)) | (due <= lanes[ROW.time]))
     completes = moves & (due <= time)
     pick = where(moves & ~completes & is_candidate, lanes[ROW.pick] * bound, inf)
     misses = moves & ~completes & ~(pick < total)

@@ -11,7 +11,7 @@ from grnlang.native.vectors import rows
 from grnlang.runtime.dssa.access import channel_at, lane_at, value_of, when_event_at
 from grnlang.runtime.dssa.layout import ALARM, NOTHING, ROW
 from grnlang.runtime.dssa.step import look_ahead, propose, race, thin
-from grnlang.runtime.dssa.trees import checked_propensity, find_channel, find_queue, set_rate
+from grnlang.runtime.dssa.trees import find_channel, find_queue, set_rate, sound_propensity
 
 
 @compiled
@@ -30,7 +30,7 @@ def _thinned_race(engine: Any, lane: Any, due: Any) -> Any:
     now, lane.time = lane.time, first_lane(proposal[0])
     if lane.time <= lane.stop:
         for index in range(engine.timed_channels_count):
-            set_rate(engine, timed[index], checked_propensity(engine, lane, timed[index]))
+            set_rate(engine, timed[index], sound_propensity(engine, lane, timed[index]))
     lane.time = now
     engine.budget -= 2 * engine.timed_channels_count
     return thin(lanes, proposal, bound, floats(engine.rate_tree)[1], 0.0, due)

@@ -6,14 +6,13 @@ children, so the total cannot drift.
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, nan
 from typing import Any
 
 from grnlang.native.jit import compiled, out_of_line
 from grnlang.native.lanes import lesser, where
 from grnlang.native.memory import floats
-from grnlang.runtime.dssa.access import channel_at, fail, value_of
-from grnlang.runtime.dssa.layout import BAD_PROPENSITY
+from grnlang.runtime.dssa.access import channel_at, value_of
 
 
 @compiled
@@ -26,11 +25,10 @@ def set_rate(engine: Any, channel: int, rate: float) -> None:
 
 
 @compiled
-def checked_propensity(engine: Any, lane: Any, channel: int) -> float:
+def sound_propensity(engine: Any, lane: Any, channel: int) -> float:
+    """NaN if it is out of range. The race then fails, unless an event mends the state first."""
     propensity = value_of(engine, lane, channel_at(engine.channels, channel).propensity)
-    if not 0.0 <= propensity < inf:
-        fail(engine, lane, BAD_PROPENSITY, channel, lane.time)
-    return propensity
+    return propensity if 0.0 <= propensity < inf else nan
 
 
 @compiled
