@@ -181,7 +181,7 @@ def switching(study: Study) -> None:
             points = cvs, found.mean[:, column], found.se[:, column]
             axes.errorbar(*points, fmt="o-", color=colour, label=f"r = {rate}")
         axes.set(title=name, xlabel="CV of the delay", ylabel="relative to CV = 0")
-    panels[0].legend()
+    panels[2].legend(loc="center right", bbox_to_anchor=(1, 0.25))
 
     vary = {"cv": [0, 0.3, 0.6, 0.9]}
     bernoulli = study.measure("attempt times", "toggle_bernoulli", 128, vary=vary, **attempts)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from grnlang.errors import Diagnostic, UsageError
@@ -17,6 +17,8 @@ from grnlang.language.source import read_source
 
 if TYPE_CHECKING:
     from grnlang.analysis.ensemble import Ensemble
+    from grnlang.engines.base import Engine
+    from grnlang.engines.recipe import Recipe
     from grnlang.meanfield.equations import Equations
     from grnlang.results.residence import ResidenceTimes
     from grnlang.results.steady import SteadyStates
@@ -45,6 +47,15 @@ class Model:
     @cached_property
     def _inlined(self) -> Network:
         return inline(self._network)
+
+    @cached_property
+    def _engine(self) -> Callable[[Recipe], Engine]:
+        """Kept, since preparing a large model takes longer than many a run of it."""
+        network = self._inlined
+        return lru_cache(maxsize=4)(lambda recipe: recipe.engine(network))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse, (self.text, self._file)
 
     @property
     def species(self) -> dict[str, float]:
@@ -114,7 +125,7 @@ class Model:
 
         recipe = Recipe.of(self.text, self._file, **settings)
         placement = Placement(workers, scheduler, checkpoint)
-        return Experiment(recipe, self._inlined, Sweep.of(vary, params), seed, placement)
+        return Experiment(recipe, self._engine(recipe), Sweep.of(vary, params), seed, placement)
 
     def residence_times(
         self,
@@ -187,7 +198,7 @@ class Model:
         from grnlang.engines.recipe import Recipe
 
         recipe = Recipe.of(self.text, self._file, method, history=history, regimes=regimes)
-        return recipe.engine(self._inlined).source()
+        return self._engine(recipe).source()
 
     def graph(self, *, params: Params | None = None) -> str:
         """The circuit, in Graphviz's DOT language."""

@@ -9,10 +9,10 @@ from typing import Any
 
 from grnlang import feedback
 from grnlang.arguments import chosen_seed
+from grnlang.engines.base import Engine
 from grnlang.engines.recipe import Recipe
 from grnlang.errors import ModelError
 from grnlang.files import StrPath
-from grnlang.ir.network import Network
 from grnlang.language.printer import print_network
 from grnlang.results.report import Provenance
 from grnlang.results.sweep import Sweep, at_point
@@ -48,11 +48,11 @@ class Experiment:
     """Every point is checked before any work. All points use the same seed."""
 
     def __init__(
-        self, recipe: Recipe, network: Network, sweep: Sweep, seed: int | None, placement: Placement
+        self, recipe: Recipe, engine: Engine, sweep: Sweep, seed: int | None, placement: Placement
     ) -> None:
-        self.recipe, self.network, self.sweep, self.placement = recipe, network, sweep, placement
+        self.recipe, self.engine, self.network = recipe, engine, engine.network
+        self.sweep, self.placement = sweep, placement
         self.seed = None if seed is None else chosen_seed(seed)
-        self.engine = recipe.engine(network)
         self.values = []
         for point in sweep.points:
             try:

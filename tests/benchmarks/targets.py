@@ -64,7 +64,7 @@ def against_c(baseline):
         single = per_event(model, 2e5, 1, params=params)
         seconds, result = best(
             lambda m=model, p=params: m.residence_times(
-                transitions=192, params=p, seed=1, workers=1
+                transitions=1000, params=p, seed=1, workers=1
             ),
             1,
         )

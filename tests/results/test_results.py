@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -60,6 +61,7 @@ def test_a_model_is_immutable_and_shows_itself():
         model.text = ""
     assert (model.species, model.parameters["tau"]) == ({"Q1": 30, "Q2": 2}, 3)
     assert "Q1 = 30" in repr(model)
+    assert pickle.loads(pickle.dumps(model)).text == model.text
     assert "synthesis" in model._repr_html_()
 
 

@@ -98,7 +98,8 @@ class DssaSimulation(Simulation):
         self._set(
             sweep=0 if plan.uses_tables else model.address("sweep"),
             evaluate=model.address("evaluate"),
-            enlarge_arena=ctypes.cast(self._enlarge, ctypes.c_void_p).value,
+            # ctypes.cast would make a reference cycle, and the arena would outlive the batch.
+            enlarge_arena=ctypes.c_void_p.from_buffer(self._enlarge).value,
             slot_stride=plan.slots.stride,
             most_lanes=self._seats,
             uses_tables=plan.uses_tables,
