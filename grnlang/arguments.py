@@ -26,7 +26,7 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 def chosen_seed(seed: Any) -> int:
     """The seed that was given, or a fresh one that is short enough to type."""
-    return secrets.randbits(32) if seed is None else whole("seed", seed, least=0)
+    return secrets.randbits(32) if seed is None else whole("the seed", seed, least=0)
 
 
 def by_name(name: str, given: Any) -> dict[str, Any]:

@@ -34,8 +34,8 @@ def annotated(left, right, propensity, delay=None):
 )
 def test_propensities_read_counts_as_bioscrape_does(propensity, expected):
     sbml = annotated({}, {}, propensity, "type=fixed reactants= products=C delay=tau")
-    assert start_of(sbml._network)["A"] == 10
-    assert drift_of(sbml._network)["C"] == pytest.approx(expected)
+    assert start_of(sbml.network)["A"] == 10
+    assert drift_of(sbml.network)["C"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -66,10 +66,10 @@ def test_kernels(delay, expected):
 
 def test_a_negative_gaussian_draw_is_no_delay():
     sbml = annotated({}, {}, "type=massaction k=k", "type=gaussian products=C mean=n std=K")
-    instant, late = branches(sbml._network.reactions[0].kernel)
+    instant, late = branches(sbml.network.reactions[0].kernel)
     assert (instant.law.delay, float(instant.weight)) == (0, pytest.approx(norm.cdf(-3 / 5)))
     assert float(late.weight) == pytest.approx(norm.cdf(3 / 5))
-    assert {each.name for each in sbml._network.lets} == {"n", "K"}
+    assert {each.name for each in sbml.network.lets} == {"n", "K"}
 
 
 @pytest.mark.parametrize(

@@ -25,8 +25,8 @@ def test_concentrations_become_amounts(level):
     sbml.species("C", initialConcentration=5)
     sbml.reaction({"A": 1, "B": 1}, {"C": 1}, "cell * k * A * B")
     assert "r1: A + B -> C, rate k / cell" in sbml.statements
-    assert [start_of(sbml._network)[name] for name in "ABC"] == [12, 8, 20]
-    assert drift_of(sbml._network)["C"] == 4 * 0.5 * 3 * 2
+    assert [start_of(sbml.network)[name] for name in "ABC"] == [12, 8, 20]
+    assert drift_of(sbml.network)["C"] == 4 * 0.5 * 3 * 2
 
 
 @LEVELS
@@ -40,9 +40,9 @@ def test_rules_and_initial_assignments_respect_concentrations(level):
     sbml.rule("Y", "2 * A")
     sbml.rule("clock", "time + A")
     sbml.initial("first", "clock")
-    values = start_of(sbml._network, time=10)
+    values = start_of(sbml.network, time=10)
     assert [values[name] for name in ("A", "Y", "clock", "first")] == [12, 24, 13, 3]
-    assert start_of(sbml._network, k=1)["A"] == 24
+    assert start_of(sbml.network, k=1)["A"] == 24
 
 
 def test_a_compartment_may_grow():
@@ -51,7 +51,7 @@ def test_a_compartment_may_grow():
     sbml.rule("cell", "2 + time")
     sbml.species("A", initialConcentration=5, hasOnlySubstanceUnits=False)
     sbml.reaction({"A": 1}, {}, "k * A")
-    assert drift_of(sbml._network, time=3) == {"A": -2 * 10 / 5}
+    assert drift_of(sbml.network, time=3) == {"A": -2 * 10 / 5}
 
 
 @LEVELS
@@ -71,8 +71,8 @@ def test_local_parameters_hide_other_ids_and_are_renamed_only_on_a_clash(level):
     sbml.reaction({}, {"A": 1}, "k * own", k=5, own=7)
     sbml.reaction({}, {"B": 1}, "k * C * twice", C=11, twice=1)
     sbml.reaction({}, {"C": 1}, "twice", twice=13)
-    assert drift_of(sbml._network) == {"A": 35, "B": 22, "C": 13}
-    names = {each.name for each in sbml._network.parameters}
+    assert drift_of(sbml.network) == {"A": 35, "B": 22, "C": 13}
+    names = {each.name for each in sbml.network.parameters}
     assert names == {"k", "kr", "r1_k", "own", "r2_C", "r2_twice", "r3_twice"}
 
 
@@ -118,7 +118,7 @@ def test_a_net_rate_is_split(left, law, forward, backward):
     sbml.parameter("flux", constant=False)
     sbml.rule("flux", "k * A - kr * B")
     sbml.reaction({"A": left}, {"B": 1}, law, reversible=True)
-    network = sbml._network
+    network = sbml.network
     one_way = [replace(network, reactions=(each,)) for each in network.reactions]
     assert [drift_of(each)["B"] for each in one_way] == pytest.approx([forward, -backward])
 
@@ -147,8 +147,8 @@ def test_conversion_factors_scale_changes_and_cannot_be_half_overridden():
     sbml.model.setConversionFactor("whole")
     sbml.model.getSpecies("B").setConversionFactor("own")
     sbml.reaction({"A": 1}, {"B": 2}, "k * A")
-    assert drift_of(sbml._network) == {"A": -60, "B": 80, "C": 0}
-    assert [each.name for each in sbml._network.parameters] == ["k", "kr"]
+    assert drift_of(sbml.network) == {"A": -60, "B": 80, "C": 0}
+    assert [each.name for each in sbml.network.parameters] == ["k", "kr"]
 
 
 def test_a_species_that_changes_by_fractions_is_counted_in_parts():
@@ -156,8 +156,8 @@ def test_a_species_that_changes_by_fractions_is_counted_in_parts():
     sbml.model.getSpecies("C").setConversionFactor("third")
     sbml.reaction({"A": 0.5}, {"B": 1, "C": 2}, "k * A")
     sbml.event("time >= 1", {"A": "4"})
-    assert [start_of(sbml._network)[name] for name in "ABC"] == [10, 4, 7]
-    assert drift_of(sbml._network) == {"A_parts": -20, "B": 20, "C_parts": 40}
+    assert [start_of(sbml.network)[name] for name in "ABC"] == [10, 4, 7]
+    assert drift_of(sbml.network) == {"A_parts": -20, "B": 20, "C_parts": 40}
     assert "at 1: A_parts = 8" in sbml.statements
 
 
@@ -167,14 +167,14 @@ def test_stoichiometry_may_be_computed():
     second.create(product, "StoichiometryMath", math="kr + 1")
     third.reaction({}, {"A": 1}, "k").getProduct(0).setId("made")
     third.initial("made", "kr + 1")
-    assert drift_of(second._network)["A"] == drift_of(third._network)["A"] == 8
+    assert drift_of(second.network)["A"] == drift_of(third.network)["A"] == 8
 
 
 def test_a_reaction_id_stands_for_its_rate():
     sbml = with_species()
     sbml.reaction({"A": 1}, {}, "k * A", k=5)
     sbml.reaction({}, {"B": 1}, "r1 / 2")
-    assert drift_of(sbml._network)["B"] == 25
+    assert drift_of(sbml.network)["B"] == 25
 
 
 _UNARY = "abs exp ln log10 sqrt floor ceil sin cos tan sec csc cot sinh cosh tanh sech csch coth"
@@ -199,7 +199,7 @@ def test_math_agrees_with_libsbml(formula):
     sbml.rule("A", formula)
     expected = libsbml.SBMLTransforms.evaluateASTNode(libsbml.parseL3Formula(formula), sbml.model)
     libsbml.SBMLTransforms.clearComponentValues(sbml.model)
-    assert start_of(sbml._network)["A"] == pytest.approx(expected, rel=1e-12)
+    assert start_of(sbml.network)["A"] == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +218,7 @@ def test_math_follows_the_specification(formula, expected):
     sbml = Builder(x=7)
     sbml.species("A")
     sbml.rule("A", formula)
-    assert start_of(sbml._network)["A"] == pytest.approx(expected, rel=1e-12)
+    assert start_of(sbml.network)["A"] == pytest.approx(expected, rel=1e-12)
 
 
 def test_only_ids_that_clash_with_the_language_are_renamed():
@@ -229,7 +229,7 @@ def test_only_ids_that_clash_with_the_language_are_renamed():
     sbml.reaction({"species": 1}, {"at": 1}, "hill(t, t_) * gamma * rate * (1 + time)", key="when")
     sbml.reaction({"run": 1}, {"within": 1}, "pi", key="switch")
     expected = {"run_": -math.pi, "species": -50, "at": 50, "within_": math.pi}
-    assert drift_of(sbml._network, time=1) == expected
+    assert drift_of(sbml.network, time=1) == expected
     assert "# 't' in the SBML" in sbml_to_grn(sbml.xml)[0]
 
 
@@ -260,4 +260,4 @@ def test_missing_values_are_reported_when_they_are_assumed():
     sbml.reaction({}, {"A": None}, "piecewise(k, A < 1)")
     for assumption in ("no size", "no initial amount", "no stoichiometry", "no <otherwise>"):
         assert assumption in sbml.warnings
-    assert drift_of(sbml._network) == {"A": 1}
+    assert drift_of(sbml.network) == {"A": 1}
