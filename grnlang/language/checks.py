@@ -7,7 +7,7 @@ import math
 import sympy
 
 from grnlang.errors import Diagnostic, ModelError
-from grnlang.ir.expressions import TIME, Ceil, Expr, Floor, evaluate
+from grnlang.ir.expressions import TIME, Ceil, Expr, Floor, Mod, evaluate
 from grnlang.ir.inline import inline
 from grnlang.ir.network import Network
 from grnlang.ir.values import bind
@@ -71,13 +71,20 @@ def _check_triggers(inlined: Network, findings: Findings) -> None:
     """Whether `mod(t, 0.7) == 0` is ever true would be an accident of rounding."""
     for event in inlined.events:
         for test in event.trigger.atoms(sympy.Eq, sympy.Ne):
-            if [side for side in test.args if _flows_with_time(side)] not in ([], [TIME]):
+            flowing = [side for side in test.args if _flows_with_time(side)]
+            if flowing not in ([], [TIME]) and not _is_whole_period(test):
                 message = "this tests a function of t for equality, which rounding would often miss"
                 hint = (
                     "use an inequality; 'when mod(t, period) < period / 2' fires once each period"
                 )
                 findings.errors.append(Diagnostic(message, event.span, hint))
                 break
+
+
+def _is_whole_period(test: Expr) -> bool:
+    """`mod(t, 24) == 0`, which floating point meets exactly."""
+    is_mod = isinstance(test.lhs, Mod) and test.lhs.args[0] == TIME
+    return bool(is_mod and test.lhs.args[1].is_Integer and test.rhs.is_Integer)
 
 
 def _flows_with_time(part: Expr) -> bool:

@@ -151,9 +151,9 @@ def process(*command, **environment):
 
 
 def start_up(baseline):
-    unit = min(process(sys.executable, "-c", "import numba, sympy")[0] for _ in range(REPEATS))
-
     def row(title, seconds, target):
+        # Measured beside each row, since a shared machine's speed drifts.
+        unit = min(process(sys.executable, "-c", "import numba, sympy")[0] for _ in range(3))
         return title, f"{seconds / unit:.1f} × imports", target, f"{seconds:.2f} and {unit:.2f} s"
 
     with tempfile.TemporaryDirectory() as folder:
