@@ -109,6 +109,7 @@ def test_delays_that_add_up_to_an_output_time_are_reported_at_it():
 def test_equality_with_a_function_of_time_is_refused():
     with pytest.raises(ModelError, match=r"m.grn:2.*equality"):
         simulate("species N\nwhen mod(t, 23.7) == 0: N = N + 1", t_end=1)
-    text = "species N, M\nwhen mod(t, 23.7) < 10: N = N + 1\nwhen t == 3 or floor(t) == 7 or mod(t, 1000) == 9: M = M + 1"
+    text = "species N, M\nwhen mod(t, 23.7) < 10: N = N + 1\n"
+    text += "when t == 3 or floor(t) == 7 or mod(t, 1000) == 9: M = M + 1"
     result = simulate(text, t_end=2380, dt=2380)
     assert (result["N"][0, -1], result["M"][0, -1]) == (100, 5)
