@@ -29,6 +29,11 @@ def processor() -> tuple[str, str]:
     return name or llvm.get_host_cpu_name(), features
 
 
+def register_lanes() -> int:
+    """How many floats to compute on at once. Masks that span two registers are slow."""
+    return 8 if "+avx512f" in processor()[1].split(",") else 4
+
+
 def target_machine() -> Any:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())

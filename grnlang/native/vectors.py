@@ -192,5 +192,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     vector = shaped_like(types.float64, signature.args[0])
     value = convert(context, builder, arguments[2], signature.args[2], vector)
+    # Or LLVM makes a masked store of a choice between old and new, which AMD's AVX2 does slowly.
+    value = call_llvm(builder, "llvm.arithmetic.fence.{}", value)
     builder.store(value, _row(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import reduce
 
 import sympy
@@ -61,6 +62,9 @@ _RESERVED = [
     "total",
     "lowest",
     "pick",
+    "fires",
+    "served",
+    "change",
     "completes",
     "fired",
     "starts",
@@ -92,7 +96,10 @@ class _StepWriter:
         self.locals: dict[Expr, str] = {TIME: "t"}
         self.loads: list[str] = []
         self.lines: list[str] = []
-        self.changed: dict[str, int] = {}
+        self.below: list[str] = []
+        # For each count, its change by the place of a reaction, and by the mask of a completion.
+        self.at_start: dict[str, dict[int, str]] = defaultdict(dict)
+        self.at_completion: dict[str, dict[str, str]] = defaultdict(dict)
         self.code = Printer(self._leaf, plan.slots.moving)
         self.has_alarms = bool(plan.alarms or plan.repeats)
         # A lifetime has no propensity.
@@ -111,11 +118,11 @@ class _StepWriter:
             self._add("total, lowest = where(over, 0.0, total), where(over, 0.0, lowest)")
             self._add("due = where(over, inf, due)")
         race = "thin(lanes, proposal, bound, " if self.plan.is_timed else "race(lanes, "
-        self._add(f"pick, completes, fired = {race}total, lowest, due)")
+        self._add(f"pick, fires, completes, fired = {race}total, lowest, due)")
         self._starts(cumulative)
         self._completions(heads)
+        self._updates()
         self._section("What the runtime must know")
-        self.lines += [f"lanes[{row}] = {name}" for name, row in self.changed.items()]
         self._add("lanes[ROW.fired] = from_bits(fired)")
         self._flags()
         self._add("return starts, completes, flagged")
@@ -208,19 +215,28 @@ class _StepWriter:
         return cumulative
 
     def _starts(self, cumulative: list[str]) -> None:
+        self._section("The reaction that starts is the first that the pick is below")
+        served = {}
         for place, (index, channel) in enumerate(self.starting.items()):
-            self._section(f"Start of {channel.subject}")
-            fires, row = (
-                self.names.fresh(f"fires {channel.label}"),
-                self.plan.tables["channels"][index],
-            )
-            after = f" & ~(pick < {cumulative[place - 1]})" if place else ""
-            self._add(f"{fires} = (pick < {cumulative[place]}){after}")
-            if row["change"] < 0:
-                self._update(fires, channel.start.counts)
+            self.below.append(self.names.fresh(f"below {channel.label}"))
+            self._add(f"{self.below[-1]} = pick < {cumulative[place]}  {comment(channel.subject)}")
+            row = self.plan.tables["channels"][index]
+            for name, amount in channel.start.counts if row["change"] < 0 else ():
+                self.at_start[name][place] = f"{amount}.0"
             if row["change"] >= 0 or row["routes"]:
-                self._add(f"fired = where({fires}, {index}, fired)")
+                served[place] = str(index)
+        if served:
+            self._add(f"fired = where(fires, {self._of_pick('served', served, 'NOTHING')}, fired)")
         self._add("starts = fired >= 0")
+
+    def _of_pick(self, name: str, values: dict[int, str], otherwise: str) -> str:
+        """The value for the reaction picked. Only neighbours that differ need be told apart."""
+        chosen = later = otherwise
+        for place in sorted({*values, *(each - 1 for each in values if each)}, reverse=True):
+            if (value := values.get(place, otherwise)) != later:
+                self._add(f"{name} = where({self.below[place]}, {value}, {chosen})")
+                chosen, later = name, value
+        return chosen
 
     def _completions(self, heads: list[str]) -> None:
         waiting = "completes"
@@ -233,8 +249,8 @@ class _StepWriter:
                 earlier, waiting = waiting, self.names.fresh("waiting")
                 self._add(f"{waiting} = {earlier} & ~{ends}")
             if self.plan.tables["queue_kinds"][index]["change"] < 0:
-                self._update(self._unless_dropped(ends, queue.change.counts), queue.change.counts)
-                self._update(ends, ((queue.counted, -1),) if queue.counted else ())
+                self._complete(self._unless_dropped(ends, queue.change.counts), queue.change.counts)
+                self._complete(ends, ((queue.counted, -1),) if queue.counted else ())
         if self.has_alarms:
             self._add(f"fired, completes = where({waiting}, ALARM, fired), completes & ~{waiting}")
 
@@ -247,12 +263,21 @@ class _StepWriter:
         self._add(f"lanes[ROW.dropped] = lanes[ROW.dropped] + where({ends} & ~{applies}, 1.0, 0.0)")
         return applies
 
-    def _update(self, condition: str, counts: Side) -> None:
+    def _complete(self, condition: str, counts: Side) -> None:
         for name, amount in counts:
-            count = self.code(sympy.Symbol(name))
-            sign = "+" if amount > 0 else "-"
-            self._add(f"{count} = where({condition}, {count} {sign} {abs(amount)}.0, {count})")
-            self.changed[count] = self.plan.slots.named(name) // ROW_LANES
+            self.at_completion[name][condition] = f"{amount}.0"
+
+    def _updates(self) -> None:
+        for name in {**self.at_start, **self.at_completion}:
+            self._section(f"The change in {name}")
+            count, change = self.code(sympy.Symbol(name)), "0.0"
+            if picked := self.at_start[name]:
+                change = f"where(fires, {self._of_pick('change', picked, '0.0')}, 0.0)"
+            for condition, amount in self.at_completion[name].items():
+                self._add(f"change = where({condition}, {amount}, {change})")
+                change = "change"
+            row = self.plan.slots.named(name) // ROW_LANES
+            self._add(f"lanes[{row}] = {count} = {count} + {change}")
 
     def _flags(self) -> None:
         self._add("flagged = (fired < NOTHING) | (lanes[ROW.alert] != 0.0)")

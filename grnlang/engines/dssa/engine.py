@@ -28,10 +28,9 @@ from grnlang.ir.expressions import Values
 from grnlang.ir.network import Definition, Network
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.library import Library, load_module, load_source
-from grnlang.runtime.dssa.layout import LARGEST_COUNT, rounding_of
+from grnlang.native.target import register_lanes
+from grnlang.runtime.dssa.layout import LARGEST_COUNT, NARROW, rounding_of
 
-# Two lanes cost what one does, and unlike scalar code they never branch.
-_NARROW = 2
 _PLAIN = "grnlang.runtime.dssa.loop", "the dSSA runtime"
 _SPLITTING = "grnlang.runtime.dssa.splitting.walking", "the runtime for splitting"
 
@@ -108,7 +107,7 @@ class DssaEngine(Engine):
         check_states(self._plan, states)
 
     def source(self) -> str:
-        return self._source(ROW_LANES)
+        return self._source(register_lanes())
 
     def load(self, runs: int) -> None:
         self._code(runs)
@@ -120,7 +119,7 @@ class DssaEngine(Engine):
         name, what = module
         is_lean = self._plan.is_simple and not self.settings.gathered
         runtime = load_module(name, what if is_lean else f"all of {what}", is_lean=is_lean)
-        return runtime, load_source(self._source(ROW_LANES if runs > 1 else _NARROW))
+        return runtime, load_source(self._source(register_lanes() if runs > 1 else NARROW))
 
     def start(self, batch: Batch) -> Simulation:
         is_new = changes_along(list(batch.values.values()), batch.runs)

@@ -23,6 +23,8 @@ Queue: TypeAlias = Record
 Regime: TypeAlias = Record
 RegimePath: TypeAlias = Record
 
+# The width of a lone run's step. Two lanes cost what one does, and unlike scalar code never branch.
+NARROW = 2
 LARGEST_COUNT = 2.0**53
 LONGEST_QUEUE = 2**24
 LONGEST_CASCADE = 1000

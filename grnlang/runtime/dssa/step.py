@@ -13,15 +13,29 @@ from typing import TypeAlias
 
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled
-from grnlang.native.lanes import bitmask, fabs, from_bits, greater, lesser, to_bits, where
+from grnlang.native.lanes import (
+    bitmask,
+    fabs,
+    from_bits,
+    greater,
+    lane_numbers,
+    lesser,
+    spread,
+    to_bits,
+    where,
+)
+from grnlang.native.memory import location
 from grnlang.native.vectors import rows
-from grnlang.runtime.dssa.access import engine_at
-from grnlang.runtime.dssa.layout import BROKEN, HELD, NOTHING, ROW
+from grnlang.runtime.dssa.access import engine_at, lane_at
+from grnlang.runtime.dssa.layout import BROKEN, HELD, NARROW, NOTHING, ROW
 from grnlang.runtime.kinds import Interval, Mask, Rows, Vector
 from grnlang.runtime.random import quick_log, xoshiro
 
 # A time, whether it is a candidate, and whether the window must shrink.
 Proposal: TypeAlias = tuple[Vector, Mask, Mask]
+# (pick, fires, completes, fired). Where it `fires`, the reaction that starts is the first whose
+# cumulative propensity exceeds `pick`, if any. The search need not wait to know whether it does.
+Outcome: TypeAlias = tuple[Vector, Mask, Mask, Vector]
 
 
 @compiled
@@ -38,19 +52,20 @@ def redraw(lanes: Rows, moves: Mask) -> None:
 
 
 @compiled
-def _move(lanes: Rows, moves: Mask, time: Vector) -> None:
-    lanes[ROW.next] = time
-    lanes[ROW.time] = where(moves, time, lanes[ROW.time])
-    lanes[ROW.steps] = where(moves, lanes[ROW.steps] + 1.0, lanes[ROW.steps])
-    redraw(lanes, moves)
+def has_moved(lanes: Rows) -> Mask:
+    return to_bits(lanes[ROW.fired]) > HELD
 
 
 @compiled
-def race(lanes: Rows, total: Vector, lowest: Vector, due: Vector) -> tuple[Vector, Mask, Vector]:
-    """Moves time on. Returns (pick, completes, fired).
+def _move(lanes: Rows, moves: Mask, time: Vector) -> None:
+    lanes[ROW.next] = time
+    lanes[ROW.time] = where(moves, time, lanes[ROW.time])
+    lanes[ROW.steps] = lanes[ROW.steps] + where(moves, 1.0, 0.0)
 
-    The reaction that starts is the first whose cumulative propensity exceeds `pick`, if any.
-    """
+
+@compiled
+def race(lanes: Rows, total: Vector, lowest: Vector, due: Vector) -> Outcome:
+    """Moves time on."""
     sound = (total < inf) & (lowest >= 0.0)
     # A total of -0 must mean "never", like 0.
     proposal = lanes[ROW.time] + lanes[ROW.wait] / fabs(total)
@@ -58,9 +73,9 @@ def race(lanes: Rows, total: Vector, lowest: Vector, due: Vector) -> tuple[Vecto
     # While more is due at this very instant, the propensities do not count.
     moves = (sound | (due <= lanes[ROW.time])) & (time <= lanes[ROW.stop])
     completes = moves & (due <= time)
-    pick = where(moves & ~completes, lanes[ROW.pick] * total, inf)
     _move(lanes, moves, time)
-    return pick, completes, where(moves, NOTHING, where(sound, HELD, BROKEN))
+    fired = where(moves, NOTHING, where(sound, HELD, BROKEN))
+    return lanes[ROW.pick] * total, moves & ~completes, completes, fired
 
 
 @compiled
@@ -92,14 +107,14 @@ def propose(lanes: Rows, window: Interval, bound: Vector, unsure: Mask, due: Vec
 @compiled
 def thin(
     lanes: Rows, proposal: Proposal, bound: Vector, total: Vector, lowest: Vector, due: Vector
-) -> tuple[Vector, Mask, Vector]:
+) -> Outcome:
     """Like `race`, given the propensities at the proposed time."""
     time, is_candidate, shrinks = proposal
     reached = time <= lanes[ROW.stop]
     moves = reached & (((total < inf) & (lowest >= 0.0)) | (due <= lanes[ROW.time]))
     completes = moves & (due <= time)
-    pick = where(moves & ~completes & is_candidate, lanes[ROW.pick] * bound, inf)
-    misses = moves & ~completes & ~(pick < total)
+    pick, fires = lanes[ROW.pick] * bound, moves & ~completes & is_candidate
+    misses = moves & ~completes & ~(fires & (pick < total))
     width = lanes[ROW.window]
     resized = where(
         is_candidate | shrinks, greater(width * 0.5, 5e-324), lesser(width * 2.0, 1e308)
@@ -108,7 +123,7 @@ def thin(
     lanes[ROW.missed] = where(misses, 1.0, 0.0)
     lanes[ROW.misses] = where(misses, lanes[ROW.misses] + 1.0, lanes[ROW.misses])
     _move(lanes, moves, time)
-    return pick, completes, where(moves, NOTHING, where(reached, BROKEN, HELD))
+    return pick, fires, completes, where(moves, NOTHING, where(reached, BROKEN, HELD))
 
 
 @compiled
@@ -117,26 +132,36 @@ def is_over(stop_time: Vector, due: Vector) -> Mask:
     return (stop_time >= 0.0) & (due > stop_time)
 
 
+@compiled
+def _redraw_block(lanes: Rows, count: int, flagged: int) -> None:
+    """For the first `count` lanes. Usually all eight have moved, and then no mask is needed."""
+    if count < ROW_LANES or flagged & (1 << ROW_LANES) - 1:
+        redraw(lanes, has_moved(lanes) & (lane_numbers(lanes) < count))
+    else:
+        redraw(lanes, spread(True, lanes))
+
+
 def sweeper(step: Callable[[Rows], tuple[Mask, Mask, Mask]], width: int) -> Callable[[int], int]:
-    """Makes the loop that steps every block of lanes, until some lane needs the runtime."""
+    """Makes the function that steps the active lanes once, `width` of them at a time."""
+    # The logarithm is one long chain, so it gains from more lanes than a register holds.
+    drawn = ROW_LANES if width > NARROW else width
 
     @compiled
     def sweep(address: int) -> int:
         engine = engine_at(address, 0)
-        lanes, block_bytes, budget = engine.lanes, engine.block_bytes, engine.budget
-        blocks = 1 if width < ROW_LANES else (engine.active + ROW_LANES - 1) // ROW_LANES
-        live = (1 << engine.active) - 1
-        while True:
-            started = completed = flagged = 0
-            for block in range(blocks):
-                starts, completes, flags = step(rows(lanes + block * block_bytes, width))
-                started |= bitmask(starts) << (block * ROW_LANES)
-                completed |= bitmask(completes) << (block * ROW_LANES)
-                flagged |= bitmask(flags) << (block * ROW_LANES)
-            budget -= blocks
-            if (started | completed | flagged) & live or budget <= 0:
-                engine.started, engine.completed = started, completed
-                engine.flagged, engine.budget = flagged & live, budget
-                return 0
+        count = engine.active if width > NARROW else 1
+        started = completed = flagged = 0
+        for first in range(0, count, width):
+            starts, completes, flags = step(rows(location(lane_at(engine, first)), width))
+            started |= bitmask(starts) << first
+            completed |= bitmask(completes) << first
+            flagged |= bitmask(flags) << first
+        for first in range(0, count, drawn):
+            lanes = rows(location(lane_at(engine, first)), drawn)
+            _redraw_block(lanes, count - first, flagged >> first)
+        engine.started, engine.completed = started, completed
+        engine.flagged = flagged & ((1 << count) - 1)
+        engine.budget -= (count + ROW_LANES - 1) // ROW_LANES
+        return 0
 
     return sweep

@@ -15,7 +15,16 @@ from grnlang.native.optional import optional
 from grnlang.native.vectors import rows
 from grnlang.runtime.dssa.access import channel_at, lane_at, value_of, when_event_at
 from grnlang.runtime.dssa.layout import ALARM, NOTHING, ROW, Engine, Lane
-from grnlang.runtime.dssa.step import is_over, look_ahead, propose, race, thin
+from grnlang.runtime.dssa.step import (
+    Outcome,
+    has_moved,
+    is_over,
+    look_ahead,
+    propose,
+    race,
+    redraw,
+    thin,
+)
 from grnlang.runtime.dssa.trees import find_channels, find_queue, set_rate, sound_propensity
 from grnlang.runtime.kinds import Mask, Vector
 
@@ -45,7 +54,7 @@ def _set_timed_rates(engine: Engine, lane: Lane) -> None:
 
 
 @compiled
-def _thinned_race(engine: Engine, due: Vector, over: Mask) -> tuple[Vector, Mask, Vector]:
+def _thinned_race(engine: Engine, due: Vector, over: Mask) -> Outcome:
     """The trees hold bounds while the time is proposed, and propensities once it is known."""
     lanes = rows(engine.lanes, ROW_LANES)
     for index in range(engine.active):
@@ -65,13 +74,15 @@ def table_sweep(engine: Engine) -> None:
     due = lesser(lanes[ROW.earliest], lanes[ROW.alarm])
     over = is_over(lanes[engine.stop_time // ROW_LANES], due) & (engine.stop_time != 0)
     if engine.is_timed:
-        pick, completes, fired = _thinned_race(engine, due, over)
+        pick, fires, completes, fired = _thinned_race(engine, due, over)
     else:
         total = where(over, 0.0, lanes[ROW.total])
-        pick, completes, fired = race(lanes, total, 0.0, where(over, inf, due))
-    starts, rings = pick < lanes[ROW.total], completes & (lanes[ROW.alarm] < lanes[ROW.earliest])
+        pick, fires, completes, fired = race(lanes, total, 0.0, where(over, inf, due))
+    starts = fires & (pick < lanes[ROW.total])
+    rings = completes & (lanes[ROW.alarm] < lanes[ROW.earliest])
     fired = where(starts, 1, where(rings, ALARM, fired))
     lanes[ROW.scratch], lanes[ROW.fired] = pick, from_bits(fired)
+    redraw(lanes, has_moved(lanes))
     flagged = (fired < NOTHING) | (lanes[ROW.alert] != 0.0) | (engine.is_watched != 0)
     engine.started, engine.completed = bitmask(starts), bitmask(completes & ~rings)
     engine.flagged = bitmask(flagged) & ((1 << engine.active) - 1)
