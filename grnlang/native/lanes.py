@@ -68,31 +68,6 @@ def first_lane(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def lane_of(typing: Any, vector: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(*arguments)
-
-    return vector.element(vector, types.int64), emit
-
-
-@intrinsic
-def running_sums(typing: Any, vector: Any) -> Any:
-    """Each lane's sum with all before it."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, width = arguments[0], vector.width
-        for level in range(width.bit_length() - 1):
-            order = list(range(width - 2**level, 2 * width - 2**level))
-            earlier = builder.shuffle_vector(
-                sums.type(None), sums, ir.VectorType(_I32, width)(order)
-            )
-            sums = builder.fadd(sums, earlier)
-        return sums
-
-    return vector(vector), emit
-
-
-@intrinsic
 def shift_lanes(typing: Any, before: Any, vector: Any) -> Any:
     """Each lane takes the value of the one before it; the first takes the last of `before`."""
 

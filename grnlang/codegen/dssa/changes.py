@@ -34,7 +34,7 @@ VARIATES = {
 
 
 class Changes:
-    """Each public method adds a change to `tables`, and returns its number.
+    """Each public method adds a change to `tables`, and gives its number.
 
     `lifetimes` numbers the counts that queues must match. `readers` has the range of propensities
     that read each symbol or past value, and is None unless the table method is used.
@@ -62,14 +62,18 @@ class Changes:
 
     def of_reaction(
         self, change: Change, *, always: bool = False, queue: Queue | None = None
-    ) -> int:
-        """A start, or a completion from a queue. -1 if the step can make it."""
+    ) -> Row:
+        """A start, or a completion from a queue: the fields `change` and `plain_change`."""
         aging, counted = (queue.aging, queue.counted) if queue else (None, None)
         counts = {counted: -1} if counted else {aging: 0} if aging else {}
         counts |= dict(change.counts)
         is_plain = not change.bursts and not any(map(self._is_followed, counts))
-        if is_plain and not (counts and (always or self._uses_tables)):
-            return -1
+        is_stepped, fields = (
+            is_plain and not (counts and always),
+            {"change": -1, "plain_change": -1},
+        )
+        if is_stepped and not (counts and self._uses_tables):
+            return fields
         first = len(self.sources)
         for name, amount in counts.items():
             self._entry(sympy.Symbol(name), None, layout.ADD, amount=amount)
@@ -77,7 +81,8 @@ class Changes:
             kind = layout.GEOMETRIC if burst.family == "geometric" else layout.POISSON
             mean = self._formulas.number(burst.mean, f"mean burst of {burst.species}")
             self._entry(sympy.Symbol(burst.species), burst, kind, value=mean)
-        return self._since(first, certain=bool(counted))
+        number = self._since(first, certain=bool(counted))
+        return fields | {"plain_change" if is_stepped else "change": number}
 
     def of_event(self, event: Event) -> int:
         first, first_draw = len(self.sources), len(self.draws)

@@ -177,8 +177,7 @@ class Plan:
         regimes = [i for i, regime in enumerate(self.network.regimes) if regime.name in read]
         # A kernel must see the counts that the propensity saw, so the step leaves them alone.
         is_read_first = not read.isdisjoint(channel.start.species) or self._has_guard(channel)
-        row = {
-            "change": self.changes.of_reaction(channel.start, always=is_read_first),
+        row = self.changes.of_reaction(channel.start, always=is_read_first) | {
             "first_route": routes[0] if routes else 0,
             "routes": len(routes),
             "mixes": any(self.routes[index].branch.weight != 1 for index in routes),
@@ -199,8 +198,8 @@ class Plan:
     def _queue_row(self, queue: Queue) -> Row:
         row = {"head": self.slots.new(), "channel": queue.channel}
         if queue.channel < 0:
-            return row | {"change": self.changes.of_echo(~queue.channel)}
-        return row | {"change": self.changes.of_reaction(queue.change, queue=queue)}
+            return row | {"change": self.changes.of_echo(~queue.channel), "plain_change": -1}
+        return row | self.changes.of_reaction(queue.change, queue=queue)
 
     def _least_delay(self, route: Route) -> int:
         """It is the law's own draw that must be positive, before the shift is added."""

@@ -64,6 +64,7 @@ _RESERVED = [
     "pick",
     "fires",
     "served",
+    "first",
     "change",
     "completes",
     "fired",
@@ -239,20 +240,22 @@ class _StepWriter:
         return chosen
 
     def _completions(self, heads: list[str]) -> None:
-        waiting = "completes"
-        for index, (queue, head) in enumerate(zip(self.plan.queues, heads, strict=True)):
-            self._section(f"Completion of '{queue.label}'")
+        if not (heads or self.has_alarms):
+            return
+        self._section("What completes is the first that is due")
+        earlier = heads if self.has_alarms else heads[:-1]
+        self._add(f"first = spread({'ALARM' if self.has_alarms else len(earlier)}, lanes)")
+        for index, head in reversed([*enumerate(earlier)]):
+            self._add(f"first = where({head} == due, {index}, first)")
+        self._add("fired = where(completes, first, fired)")
+        for index, queue in enumerate(self.plan.queues):
             ends = self.names.fresh(f"ends {queue.label}")
-            self._add(f"{ends} = {waiting} & ({head} == due)")
-            self._add(f"fired = where({ends}, {index}, fired)")
-            if index < len(heads) - 1 or self.has_alarms:
-                earlier, waiting = waiting, self.names.fresh("waiting")
-                self._add(f"{waiting} = {earlier} & ~{ends}")
+            self._add(f"{ends} = completes & (first == {index})")
             if self.plan.tables["queue_kinds"][index]["change"] < 0:
                 self._complete(self._unless_dropped(ends, queue.change.counts), queue.change.counts)
                 self._complete(ends, ((queue.counted, -1),) if queue.counted else ())
         if self.has_alarms:
-            self._add(f"fired, completes = where({waiting}, ALARM, fired), completes & ~{waiting}")
+            self._add("completes = completes & (first >= 0)")
 
     def _unless_dropped(self, ends: str, counts: Side) -> str:
         enough = [f"({self.code(sympy.Symbol(name))} >= {-n}.0)" for name, n in counts if n < 0]

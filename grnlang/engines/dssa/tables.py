@@ -190,7 +190,7 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Any:
 def _shortcuts(plan: Plan, channel: Row, rows: dict[str, list[Any]], values: Values) -> list[Row]:
     places = slice(channel["first_route"], channel["first_route"] + channel["routes"])
     routes, branches = rows["routes"][places], [route.branch for route in plan.routes[places]]
-    if plan.uses_tables or channel["change"] >= 0 or any("is_computed" in each for each in routes):
+    if channel["change"] >= 0 or any("is_computed" in each for each in routes):
         return [{}, {}]
     regimes = rows["channel_regimes"][channel["first_regime"] :][: channel["regimes"]]
     states = [[state for _, state in branch.states] for branch in branches]

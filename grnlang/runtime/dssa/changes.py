@@ -100,6 +100,24 @@ def _send_echoes(engine: Engine, lane: Lane, first: int, end: int) -> None:
             send_echo(engine, lane, echo)
 
 
+@compiled
+def apply_plain_change(engine: Engine, lane: Lane, index: int) -> None:
+    """Like `apply_change`, where all entries are sums that nothing but propensities follows."""
+    change, state = change_at(engine.changes, index), slots(lane)
+    first, end = change.first_entry, change.first_entry + change.entries
+    for place in range(first, end):
+        entry = entry_at(engine.entries, place)
+        if state[entry.slot] + entry.amount < 0.0:
+            lane.dropped += 1.0
+            end = first + change.certain
+            break
+    for place in range(first, end):
+        entry = entry_at(engine.entries, place)
+        state[entry.slot] += entry.amount
+    for place in range(first, end):
+        refresh_readers(engine, lane, entry_at(engine.entries, place))
+
+
 @optional
 def apply_change(engine: Engine, lane: Lane, index: int) -> None:
     """Reads all amounts, then writes them. A change that would make a count negative is dropped."""

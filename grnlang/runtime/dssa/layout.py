@@ -64,6 +64,7 @@ _LANE_FLOATS = (
 )
 _LANE_INTEGERS = (
     "fired",  # the channel that started, the queue that completed, or one of the codes below
+    "plain_change",  # the one that the table method is about to make
     "seat",
     "first_queue",
     "first_pool",
@@ -92,7 +93,10 @@ NOTHING, ALARM, HELD, BROKEN = -1, -2, -3, -4
 FORMULA = record(integers="shape operands")
 
 # A reaction, or a jump of a regime that is simulated like one. `change` is -1 if the step makes it.
-CHANNEL = record(integers="propensity bound first_route routes mixes first_regime regimes change")
+# The table method's step then finds it in `plain_change`, unless there is nothing to change.
+CHANNEL = record(
+    integers="propensity bound first_route routes mixes first_regime regimes change plain_change"
+)
 
 # One branch of a kernel. It is open while the slot `regime` holds `state`. The delay is
 # offset + scale * variate, or if `is_computed` the value `delay`, once the value `guard` is true.
@@ -117,7 +121,7 @@ POOL_BYTES = POOL.itemsize
 # Completions with one change wait in one queue. `head` is the slot of its earliest time.
 # For the queue of an echo, `channel` is the complement of its number.
 RING, SORTED, WHEEL, HEAP = range(4)
-QUEUE_KIND = record(integers="head change structure channel")
+QUEUE_KIND = record(integers="head change plain_change structure channel")
 QUEUE = record(integers="structure base mask capacity size first")
 
 # The first `certain` entries are applied even if the rest is dropped. Only events have draws.

@@ -30,6 +30,7 @@ from grnlang.runtime.dssa.regimes import marked_state
 from grnlang.runtime.dssa.runs import attend, begin_run, check_counts, clear_lane, set_rates
 from grnlang.runtime.dssa.saving import load_run, load_streams, save_run, save_streams
 from grnlang.runtime.dssa.tables import table_sweep
+from grnlang.runtime.dssa.trees import set_due
 from grnlang.runtime.dssa.variates import pooled
 from grnlang.runtime.visits import log_at
 
@@ -78,6 +79,8 @@ def _start_all(engine: Engine, started: int) -> int:
             queue = queue_of(engine, lane, shortcut.queue)
             if queue.size < queue.capacity or make_room(engine, lane, queue, lane.fired):
                 due = lane.time + uncomputed_delay(engine, lane, shortcut)
+                if engine.uses_tables and due < slots(lane)[shortcut.head]:
+                    set_due(engine, lane, shortcut.queue, due)
                 slots(lane)[shortcut.head] = lesser(due, slots(lane)[shortcut.head])
                 queues.push(engine, queue, due)
         started &= started - 1

@@ -52,11 +52,6 @@ def redraw(lanes: Rows, moves: Mask) -> None:
 
 
 @compiled
-def has_moved(lanes: Rows) -> Mask:
-    return to_bits(lanes[ROW.fired]) > HELD
-
-
-@compiled
 def _move(lanes: Rows, moves: Mask, time: Vector) -> None:
     lanes[ROW.next] = time
     lanes[ROW.time] = where(moves, time, lanes[ROW.time])
@@ -136,7 +131,7 @@ def is_over(stop_time: Vector, due: Vector) -> Mask:
 def _redraw_block(lanes: Rows, count: int, flagged: int) -> None:
     """For the first `count` lanes. Usually all eight have moved, and then no mask is needed."""
     if count < ROW_LANES or flagged & (1 << ROW_LANES) - 1:
-        redraw(lanes, has_moved(lanes) & (lane_numbers(lanes) < count))
+        redraw(lanes, (to_bits(lanes[ROW.fired]) > HELD) & (lane_numbers(lanes) < count))
     else:
         redraw(lanes, spread(True, lanes))
 

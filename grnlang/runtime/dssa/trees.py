@@ -10,13 +10,13 @@ from math import inf, nan
 
 from grnlang.native.buffers import ROW_LANES
 from grnlang.native.jit import compiled
-from grnlang.native.lanes import bitmask, lane_numbers, lane_of, lesser, running_sums, where
-from grnlang.native.memory import floats, highest_bit, integers, lowest_bit
+from grnlang.native.lanes import bitmask, gather, lesser, spread, where
+from grnlang.native.memory import floats, integers, lowest_bit
 from grnlang.native.optional import optional
 from grnlang.native.vectors import rows
-from grnlang.runtime.dssa.access import channel_at, lane_at, value_of
+from grnlang.runtime.dssa.access import channel_at, value_of
 from grnlang.runtime.dssa.layout import Engine, Lane
-from grnlang.runtime.kinds import Record
+from grnlang.runtime.kinds import Record, Vector
 
 
 @compiled
@@ -62,39 +62,26 @@ def refresh_readers(engine: Engine, lane: Lane, changed: Record) -> None:
 
 
 @compiled
-def _first_fan(leaves: int) -> int:
-    """A search goes down three levels at once, since those 8 descendants are a row. First, less."""
-    return 2 << (lowest_bit(leaves) - 1) % 3
+def find_leaves(engine: Engine, seats: Vector, pick: Vector) -> Vector:
+    """In each seat's tree, the first whose cumulative propensity exceeds `pick`.
 
-
-@compiled
-def _descend(engine: Engine, lane: Lane, fan: int) -> None:
-    row = rows(_rates(engine, lane) + 8 * lane.fired * fan, ROW_LANES)
-    rates = where(lane_numbers(row) < fan, row[0], 0.0)
-    sums = running_sums(rates)
-    # Rounding must not lead into a branch whose propensity is zero.
-    is_open = bitmask(rates > 0.0)
-    chosen = lowest_bit(bitmask(lane.scratch < sums) & is_open | 1 << highest_bit(is_open))
-    lane.scratch -= lane_of(sums - rates, chosen)
-    lane.fired = lane.fired * fan + chosen
-
-
-@compiled
-def find_channels(engine: Engine, started: int) -> None:
-    """Takes these lanes from node 1 in `fired`, by the pick in `scratch`, to their channels.
-
-    They go down together, so that the processor can overlap their searches.
+    The lanes go down together, so that their loads overlap.
     """
-    reached, fan = 1, _first_fan(engine.rate_leaves)
+    trees, node, reached = engine.rate_trees + 16 * engine.rate_leaves * seats, spread(1, pick), 1
     while reached < engine.rate_leaves:
-        reached, left = reached * fan, started
-        while left:
-            lane = lane_at(engine, lowest_bit(left))
-            _descend(engine, lane, fan)
-            # Only a leaf is changed: to its channel.
-            lane.fired &= engine.rate_leaves - 1
-            left &= left - 1
-        fan = ROW_LANES
+        left = gather(trees + 16 * node)
+        node = 2 * node + where(pick >= left, 1, 0)
+        pick = pick - where(pick >= left, left, 0.0)
+        reached *= 2
+    return node
+
+
+@compiled
+def channel_of(engine: Engine, lane: Lane, leaf: int) -> int:
+    """Rounding can carry a search too far, into propensities that are zero."""
+    while floats(_rates(engine, lane))[leaf] == 0.0:
+        leaf -= 1
+    return leaf - engine.rate_leaves
 
 
 @optional
@@ -109,7 +96,8 @@ def set_due(engine: Engine, lane: Lane, queue: int, due: float) -> None:
 
 @compiled
 def find_queue(engine: Engine, lane: Lane) -> int:
-    tree, node, fan = _dues(engine, lane), 1, _first_fan(engine.due_leaves)
+    """It goes down three levels at once, since those 8 descendants are a row. At first, fewer."""
+    tree, node, fan = _dues(engine, lane), 1, 2 << (lowest_bit(engine.due_leaves) - 1) % 3
     while node < engine.due_leaves:
         dues = rows(tree + 8 * node * fan, ROW_LANES)[0]
         node, fan = node * fan + lowest_bit(bitmask(dues == lane.earliest)), ROW_LANES
