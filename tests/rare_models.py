@@ -138,3 +138,27 @@ def count_probability(low, high, by, k=40, start=40):
 def count_passage(low, high, k=40, start=40):
     inside = _count_chain(low, high, k)[1:-1, 1:-1].tocsc()
     return spsolve(inside, -np.ones(high - low - 1))[start - low - 1]
+
+
+# The slow count shows where the sum is heading, but a swing of the fast one can take it there.
+TWO_SPEEDS = grnlang.parse("""
+    param s = 20, f = 20, r = 30
+    species S = s, F = f
+    0 -> S, rate s
+    S -> 0, rate 1
+    0 -> F, rate r * f
+    F -> 0, rate r
+""")
+
+
+def two_speeds_passage(level, s=20, f=20, r=30):
+    """The mean time until S + F >= level."""
+    states = [each for each in itertools.product(range(level + 1), repeat=2) if sum(each) <= level]
+    inside = np.sum(states, axis=1) < level
+
+    def jumps(x, y):
+        return [((x + 1, y), s), ((x - 1, y), x), ((x, y + 1), r * f), ((x, y - 1), r * y)]
+
+    times, rates = np.zeros(len(states)), _generator(states, jumps)[inside][:, inside].tocsc()
+    times[inside] = spsolve(rates, -np.ones(inside.sum()))
+    return times[states.index((s, f))]

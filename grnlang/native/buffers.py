@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ ROW_BYTES = 8 * ROW_LANES
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that begin on a cache line, so that no row straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     padded = np.zeros(size + ROW_BYTES, np.uint8)
     first = -address_of(padded) % ROW_BYTES
-    return padded[first : first + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, padded, first)
 
 
 def address_of(array: NDArray[Any]) -> int:

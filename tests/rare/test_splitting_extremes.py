@@ -1,5 +1,5 @@
 import pytest
-from rare_models import COUNT, count_passage, count_probability
+from rare_models import COUNT, TWO_SPEEDS, count_passage, count_probability, two_speeds_passage
 
 import grnlang
 from grnlang import GrnWarning
@@ -94,3 +94,10 @@ def test_a_state_that_is_brief_but_common_is_no_dormant_switch():
 def test_a_distance_of_zero_is_one_place():
     result = COUNT.passage("abs(X - 75) == 0", by=3, **SPLIT)
     assert_near(result.probability, result.se, count_probability(0, 75, 3))
+
+
+def test_brief_swings_into_the_target_do_not_skew_the_replicates():
+    result = TWO_SPEEDS.passage("S + F >= 75", **SPLIT)
+    assert_near(result.mean, result.se, two_speeds_passage(75))
+    # With levels for the slow count alone, it takes 156.
+    assert result.n <= 48

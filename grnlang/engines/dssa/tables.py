@@ -46,7 +46,7 @@ _RECORDS = {
     "courses": layout.COURSE,
 }
 # Besides the variants' own tables, these depend on the values.
-_BOUND = ("numbers", "given_regimes", "queue_kinds")
+_SHARED_BY_VARIANTS = ("numbers", "given_regimes")
 
 
 class Tables:
@@ -59,30 +59,39 @@ class Tables:
 
     @cached_property
     def fixed(self) -> Arrays:
-        """The tables that no value changes."""
-        names = self._rows.keys() - {*layout.VARIANT_TABLES, *_BOUND}
-        return {name: _array(name, self._rows[name], ()) for name in names}
+        """Those that a value can change are empty here."""
+        empty: dict[str, list[Any]] = {
+            n: [] for n in (*layout.VARIANT_TABLES, *_SHARED_BY_VARIANTS)
+        }
+        return {name: _array(name, rows, ()) for name, rows in (self._rows | empty).items()}
 
     def bound(self, values: Values, variants: int) -> Arrays:
-        """All the others."""
-        plan, rows = self._plan, dict(self._rows)
+        """What replaces them, as far as the plan has a use for it."""
+        plan, rows = self._plan, {}
+        tables: Arrays = {}
+        addresses: dict[Expr, Any] = {}
         rows["routes"], rows["pool_kinds"] = _samplers(plan, values, variants)
-        alarms = zip(rows["timed_events"], plan.alarms, strict=True)
-        rows["timed_events"] = [row | {"time": number(e.trigger, values)} for row, e in alarms]
-        rows["pasts"] = list(_pasts(plan, values))
-        rows |= _regimes(plan, values)
+        if plan.alarms:
+            alarms = zip(self._rows["timed_events"], plan.alarms, strict=True)
+            rows["timed_events"] = [row | {"time": number(e.trigger, values)} for row, e in alarms]
+        if plan.past_factors:
+            rows["pasts"] = list(_pasts(plan, values))
+        if plan.network.regimes:
+            rows |= _regimes(plan, values)
+        if plan.network.lookups:
+            tables["curves"], addresses = lay_out_curves(plan, values)
+        known = self._rows | rows
         rows["shortcuts"] = [
-            row for each in rows["channels"] for row in _shortcuts(plan, each, rows, values)
+            row for each in known["channels"] for row in _shortcuts(plan, each, known, values)
         ]
-        curves, addresses = lay_out_curves(plan, values)
         rows["initial"] = _initial_slots(plan, values, addresses)
-        tables = {name: _array(name, rows[name], (variants,)) for name in layout.VARIANT_TABLES}
-        tables |= {name: _array(name, rows[name], ()) for name in ("numbers", "given_regimes")}
+        for name, own in rows.items():
+            tables[name] = _array(name, own, () if name in _SHARED_BY_VARIANTS else (variants,))
         if len(plan.alarms) > 1:
             order = np.argsort(tables["timed_events"]["time"], kind="stable")
             tables["timed_events"] = np.take_along_axis(tables["timed_events"], order, 1)
         varying = frozenset(row["queue"] for row in rows["routes"] if _varies(row))
-        return tables | {"queue_kinds": self._queue_kinds(varying), "curves": curves}
+        return tables | {"queue_kinds": self._queue_kinds(varying)}
 
     def _with_structures(self, varying: frozenset[int]) -> Any:
         kinds = _array("queue_kinds", self._rows["queue_kinds"], ())
@@ -255,7 +264,7 @@ def _regimes(plan: Plan, values: Values) -> dict[str, list[Any]]:
             for regime in regimes
         ]
 
-    rows = _by_variant(rows_of, values, _read_by_regimes(plan)) if regimes else []
+    rows = _by_variant(rows_of, values, _read_by_regimes(plan))
     tables = {"first_draws": rows[: len(regimes)], "regimes": rows[len(regimes) :]}
     return tables | {"numbers": numbers, "given_regimes": given}
 
