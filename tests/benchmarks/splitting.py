@@ -88,9 +88,9 @@ def coverage(arguments):
 
         return estimate, sum(exact.switch_residences(**params)) / 2
 
-    def passage(level, **asked):
+    def passage(model, target, **asked):
         def estimate(**options):
-            result = exact.BURSTS.passage(f"X >= {level}", **asked, **options)
+            result = model.passage(target, **asked, **options)
             return result.probability or result.mean, result.se
 
         return estimate
@@ -98,12 +98,16 @@ def coverage(arguments):
     cases = {
         "Residence, one gene with feedback": residence(),
         "The same with an exponential delay": residence(tau=0.25),
-        "Mean passage, delayed bursts": (
-            passage(22, params={"k": 3}),
-            exact.burst_passage(22, k=3),
+        "Mean passage of a slow plus a fast count": (
+            passage(exact.TWO_SPEEDS, "S + F >= 75"),
+            exact.two_speeds_passage(75),
         ),
-        "Probability, delayed bursts": (
-            passage(15, by=6, params={"tau": 0.5}),
+        "Mean passage, bursts after a fixed delay": (
+            passage(exact.BURSTS, "X >= 19", params={"k": 3}),
+            exact.burst_passage(19, k=3),
+        ),
+        "Probability, bursts after a fixed delay": (
+            passage(exact.BURSTS, "X >= 15", by=6, params={"tau": 0.5}),
             exact.burst_probability(15, 6),
         ),
     }

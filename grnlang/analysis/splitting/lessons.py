@@ -31,7 +31,9 @@ _STEEP, _STEEP_IF_DEEP, _DEEP = 0.25, 0.8, 9.0
 _PATHS = 6
 # A walker brushes the target if it is within _NEAR factors of e of the crossings' rarity, but
 # _ASIDE less rare by the coordinate. If that share of such weight is exceeded, strides are cut.
-_NEAR, _ASIDE, _BRUSHING_SHARE, _BRUSHING_PACE = 4.0, 2.0, 0.25, 1 / 3
+# The share that a single lineage shows may err by _BRUSHING_DOUBT.
+_NEAR, _ASIDE, _BRUSHING_PACE = 4.0, 2.0, 1 / 3
+_BRUSHING_SHARE, _BRUSHING_DOUBT = 0.25, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +120,10 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
         if lineages >= ENOUGH_LINEAGES:
             pace = min(pace, (_LEAP / max(quantile(climbs, carried, 0.9), 1e-9)) ** 2)
     near_edges = np.zeros(0)
-    if gauges.own is None and (brushes or lineages >= ENOUGH_LINEAGES / 2):
+    if gauges.own is None and (brushes or lineages):
         flux = trace.crossed[trace.origins == home].sum() / trace.weights[at_home].sum()
-        if brushes or _brushes(features[:, target], weights, rarity[which], flux):
+        share = _BRUSHING_SHARE + _BRUSHING_DOUBT / max(lineages, 1)
+        if brushes or _brushes(features[:, target], weights, rarity[which], flux, share):
             near_edges = _edges_as_rare(features @ near, weights, np.interp(edges, values, rarity))
             pace *= _BRUSHING_PACE
     return Lesson(
@@ -157,7 +160,9 @@ def _ranked(own: Floats, weights: Floats) -> tuple[Floats, NDArray[np.intp], Flo
     )
 
 
-def _brushes(closeness: Floats, weights: Floats, rarities: Floats, flux: float) -> bool:
+def _brushes(
+    closeness: Floats, weights: Floats, rarities: Floats, flux: float, share: float
+) -> bool:
     """Whether brief swings bring walkers near the target, which the coordinate deems far from it.
 
     Such a walker is heavy. It seldom crosses, but then outweighs many that came the usual way.
@@ -165,7 +170,7 @@ def _brushes(closeness: Floats, weights: Floats, rarities: Floats, flux: float) 
     _, which, rarity = _ranked(closeness, weights)
     is_near = np.exp(-rarity[which]) <= flux * math.exp(_NEAR)
     is_aside = is_near & (rarity[which] > rarities + _ASIDE)
-    return bool(weights[is_aside].sum() > _BRUSHING_SHARE * weights[is_near].sum())
+    return bool(weights[is_aside].sum() > share * weights[is_near].sum())
 
 
 def _edges_as_rare(own: Floats, weights: Floats, rarities: Floats) -> Floats:
