@@ -212,6 +212,7 @@ class Experiment:
                 feedback.notice(f"seed: {choices['seed']}")
             self.seed = choices["seed"]
             size = len(self.network.reactions) + len(self.network.state_names)
+            # Checkpoints of version 1 lack this key.
             cut = choices["workers"], not choices.get("joins_points")
             yield Workplace(pool, checkpoint, *cut, is_small=size <= _SMALL_NETWORK)
 

@@ -62,6 +62,11 @@ def test_time_that_no_longer_advances(lines):
     assert "time no longer advances" in message_of(f"species X, Y\n{lines}", runs=1)
 
 
+def test_a_lifetime_of_zero_is_blamed_before_a_slow_reaction():
+    message = message_of("species X = 1, Z\nloop: X -> X + Z, after 0\n0 -> Z, rate 0.01", runs=1)
+    assert "the busiest is reaction 'loop'" in message
+
+
 def test_events_that_set_each_other_off_for_ever():
     text = "species X\nwhen X == 1: X = 2\nwhen X == 2: X = 1\nat 1: X = 1"
     assert "without end" in message_of(text)

@@ -68,10 +68,8 @@ class Changes:
         counts = {counted: -1} if counted else {aging: 0} if aging else {}
         counts |= dict(change.counts)
         is_plain = not change.bursts and not any(map(self._is_followed, counts))
-        is_stepped, fields = (
-            is_plain and not (counts and always),
-            {"change": -1, "plain_change": -1},
-        )
+        is_stepped = is_plain and not (counts and always)
+        fields = {"change": -1, "plain_change": -1}
         if is_stepped and not (counts and self._uses_tables):
             return fields
         first = len(self.sources)

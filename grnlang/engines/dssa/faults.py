@@ -202,10 +202,22 @@ def _count_too_large(plan: Plan, species: str, state: Values) -> SimulationError
     return SimulationError(message, hint=hint)
 
 
+def _ending_at_once(plan: Plan, state: Values) -> list[Channel]:
+    """The lifetimes that some molecule has, and that take no time."""
+    found = []
+    for route in plan.routes:
+        species, branch = plan.queues[route.queue].aging, route.branch
+        if species and state[species] and plan.slots.is_constant(*branch.expressions):
+            mean = _value(branch.shift, state) + branch.law.at(state).average()
+            found += [plan.channels[route.channel]] if mean <= math.ulp(state["t"]) else []
+    return found
+
+
 def too_busy(plan: Plan, state: Values, cause: str, hint: str) -> SimulationError:
     if not plan.channels:
         return SimulationError(f"{cause} {at_time(state)}", hint=hint)
-    channel = busiest(plan.channels, _moved_on(plan, state))
+    state = _moved_on(plan, state)
+    channel = busiest(_ending_at_once(plan, state) or plan.channels, state)
     message = f"{cause}; {at_time(state)} the busiest is {channel.subject}"
     return SimulationError(message, channel.span, hint)
 

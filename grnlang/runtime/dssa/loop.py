@@ -134,6 +134,7 @@ def advance(address: int) -> int:
     for index in range(engine.live):
         check_counts(engine, lane_at(engine, index))
     while engine.budget > 0 and engine.live and not engine.fault:
+        # The arena lowers `most_lanes` when the queues grow long.
         engine.active = min(engine.live, engine.most_lanes)
         flagged = step_lanes(engine)
         if flagged:

@@ -130,7 +130,7 @@ def is_over(stop_time: Vector, due: Vector) -> Mask:
 @compiled
 def _redraw_block(lanes: Rows, count: int, flagged: int) -> None:
     """For the first `count` lanes. Usually all eight have moved, and then no mask is needed."""
-    if count < ROW_LANES or flagged & (1 << ROW_LANES) - 1:
+    if count < ROW_LANES or flagged & ((1 << ROW_LANES) - 1):
         redraw(lanes, (to_bits(lanes[ROW.fired]) > HELD) & (lane_numbers(lanes) < count))
     else:
         redraw(lanes, spread(True, lanes))

@@ -96,8 +96,12 @@ def set_due(engine: Engine, lane: Lane, queue: int, due: float) -> None:
 
 @compiled
 def find_queue(engine: Engine, lane: Lane) -> int:
-    """It goes down three levels at once, since those 8 descendants are a row. At first, fewer."""
-    tree, node, fan = _dues(engine, lane), 1, 2 << (lowest_bit(engine.due_leaves) - 1) % 3
+    """It goes down three levels at once, since those 8 descendants are a row.
+
+    The first descent takes the odd levels. Its row runs on into the next, after the match.
+    """
+    odd_levels = 1 + (lowest_bit(engine.due_leaves) - 1) % 3
+    tree, node, fan = _dues(engine, lane), 1, 1 << odd_levels
     while node < engine.due_leaves:
         dues = rows(tree + 8 * node * fan, ROW_LANES)[0]
         node, fan = node * fan + lowest_bit(bitmask(dues == lane.earliest)), ROW_LANES
