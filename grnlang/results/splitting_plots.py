@@ -37,21 +37,23 @@ class Climbs:
         grid = figure.subplots(max(1, rows), columns, squeeze=False)
         if self.curve is not None:
             times, chances, errors = (each[self.curve[1] > 0] for each in self.curve)
-            grid[0, -1].errorbar(times, chances, errors, fmt="o-", color="0.2", markersize=2)
-            grid[0, -1].set(xlabel="time", ylabel="probability of having arrived", yscale="log")
-            for spare in grid[1:, -1]:
+            # On a logarithmic axis, a bar down to 0 would dwarf the curve.
+            bars = np.minimum(errors, 0.9 * chances), errors
+            grid[0, 0].errorbar(times, chances, bars, fmt="o-", color="0.2", markersize=2)
+            grid[0, 0].set(xlabel="time", ylabel="probability of having arrived", yscale="log")
+            for spare in grid[1:, 0]:
                 spare.remove()
-            grid = grid[:, :-1]
+            grid = grid[:, 1:]
         for panels, (title, climb) in zip(grid, self.climbs.items(), strict=False):
             seen = climb.probabilities[climb.probabilities > 0]
             panels[0].semilogy(seen, "o-", color="0.2", markersize=3, linewidth=1)
-            panels[0].set(title=title, xlabel="level", ylabel=_CHANCE)
+            panels[0].set(title=title, xlabel="level on the way there", ylabel=_CHANCE)
             panels[0].xaxis.get_major_locator().set_params(integer=True)
             names = list(dict.fromkeys([*list(climb.counts)[:_MOST_NAMES], *climb.in_flight]))
             series = {"count": climb.counts, "in flight": climb.in_flight}
             for panel, (what, values) in zip(panels[1:], series.items(), strict=False):
                 _draw_paths(panel, climb, values, names)
-                panel.set(xlabel="time before the crossing", ylabel=what)
+                panel.set(xlabel="time before arrival", ylabel=what)
 
 
 def _draw_paths(
@@ -68,7 +70,8 @@ def _draw_paths(
             panel.plot(climb.times[own], series[name][own], color=colour, label=label, **style)
     omitted = f" ({len(shown)} of {len(series)} names)" * (len(shown) < len(series))
     panel.set_title(
-        f"{len(numbers)} typical path{'s' * (len(numbers) != 1)}{omitted}", size="medium"
+        f"{len(numbers)} typical path{'s, one in bold' * (len(numbers) != 1)}{omitted}",
+        size="medium",
     )
     if len(numbers) and shown:
         panel.margins(y=0.15)

@@ -86,6 +86,12 @@ def mean_passage(jumps: Floats, start: Floats) -> Estimator:
     return estimate
 
 
+def is_lost_in_rounding(tallies: Floats, mean: float) -> bool:
+    """Whether the rounding of the weight that survives the burn-in can move a mean passage."""
+    later = tallies[:, :, EARLY:, 1].sum(axis=(0, 1, 2))
+    return bool(1e-12 * later[FIELD.time_home] > mean * later[FIELD.away])
+
+
 def arrived(parts: Floats) -> Floats:
     """The probability by the end of the last part, then by that of each."""
     curve = np.minimum(np.cumsum(parts[0, :, 1, FIELD.away]), 1)

@@ -25,10 +25,18 @@ MEETINGS, NEGLIGIBLE = 50, 0.01
 
 
 def event_rate(network: Network, values: Values) -> float:
-    """Roughly, at the initial state."""
-    state: Any = defaultdict(float, values)
-    rates = [evaluate(without_lags(each.mean_field_rate), state) for each in network.reactions]
-    return float(sum(rate for rate in rates if 0 < rate < np.inf))
+    """Roughly, at the initial counts and in the busiest state of a regime."""
+
+    def total(regimes: Values) -> float:
+        state: Any = defaultdict(float, {**values, **regimes})
+        rates = [evaluate(without_lags(each.mean_field_rate), state) for each in network.reactions]
+        return float(sum(rate for rate in rates if 0 < rate < np.inf))
+
+    most = max((len(each.states) for each in network.regimes), default=1)
+    return max(
+        total({each.name: min(state, len(each.states) - 1) for each in network.regimes})
+        for state in range(most)
+    )
 
 
 class Holding:

@@ -43,9 +43,9 @@ class Lesson:
     `pace` is the factor by which the stride should change. `transit` is the time that nearly all
     transitions take, and `lineages` the effective number of independent ones. `closest` is the
     greatest closeness to the target, or value of the user's coordinate.
-    `is_still` marks the features that never changed. `moments` has their means, their standard
-    deviations, and their means on the way to a crossing. `paths` has
-    rows of (path, time before the crossing, features).
+    `is_still` marks the features that never changed, and `lingers` those that never forgot their
+    past. `moments` has their means, their standard deviations, and their means on the way to a
+    crossing. `paths` has rows of (path, time before the crossing, features).
     """
 
     slopes: Floats
@@ -60,6 +60,7 @@ class Lesson:
     lineages: float
     closest: float
     is_still: NDArray[np.bool_]
+    lingers: NDArray[np.bool_]
     moments: Floats
     paths: Floats
 
@@ -103,7 +104,8 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
     if gauges.own is not None:
         slopes = _own_coordinate(features, slopes, gauges.own, rises=home == 0 or gauges.is_passage)
     guide = np.eye(gauges.width)[target] if gauges.own is None else slopes
-    slopes, near = _rounded(slopes), _rounded(candidates[min(2, len(candidates) - 1)])
+    now_and_next = candidates[min(2, len(candidates) - 1)]
+    slopes, near = _rounded(slopes), _rounded(now_and_next)
 
     values, which, rarity = _ranked(features @ slopes, weights)
     edges = _edges(values, rarity, np.bincount(which, carried).astype(float))
@@ -126,6 +128,7 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
         if brushes or _brushes(features[:, target], weights, rarity[which], flux, share):
             near_edges = _edges_as_rare(features @ near, weights, np.interp(edges, values, rarity))
             pace *= _BRUSHING_PACE
+    relaxation, lingers = trace.relaxation(rows)
     return Lesson(
         slopes,
         edges,
@@ -134,11 +137,12 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
         near_edges=near_edges,
         pace=float(np.float16(pace)),
         is_steep=bool(len(near_edges) or pace < (_STEEP_IF_DEEP if depth > _DEEP else _STEEP)),
-        relaxation=trace.relaxation(rows),
+        relaxation=relaxation,
         transit=transit,
         lineages=lineages,
         closest=float((trace.features[at_home] @ guide).max()),
         is_still=np.ptp(trace.features[stays], axis=0) == 0,
+        lingers=lingers,
         moments=_moments(features, weights, carried),
         paths=_paths(trace, successes[0]) if successes else np.zeros((0, 2 + gauges.width)),
     )

@@ -29,6 +29,8 @@ _FEWEST_IF_STEEP = 0.5
 _PATIENCE, _MOST_ROUNDS = 4, 80
 _MOST_EVENTS_TO_WAIT = 3e7
 _MOST_TO_DEADLINE = 1024
+# While a round leaves less than this share of the weight, the rest may yet fall into a trap.
+_DRAINING, _DRAINED = 0.1, 1e-30
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,14 @@ class Pilot:
 
     def __init__(self, source: Source, question: Question, values: Values, rate: float) -> None:
         self._source, self._question, gauges = source, question, source.gauges
-        self._t_start = self._time = source.experiment.t_start
-        flat, spacing = Ladder.flat(gauges.width), FEWEST_EVENTS / rate if rate else 1.0
-        horizons = np.zeros(len(gauges.queues))
-        self._scheme = Scheme((flat, flat), spacing, FEWEST_EVENTS, horizons, 8 * spacing)
+        self._t_start = self._time = self._drained = source.experiment.t_start
         alarms = [each for each in source.engine.network.events if each.kind == "at"]
         times = {float(number(each.trigger, values)): each for each in alarms}
         self.last_alarm = max((time for time in times if time < math.inf), default=0.0)
         self._alarm = times.get(self.last_alarm)
+        spacing = FEWEST_EVENTS / rate if rate else min(self.last_alarm / 8 or 1.0, 1.0)
+        flat, horizons = Ladder.flat(gauges.width), np.zeros(len(gauges.queues))
+        self._scheme = Scheme((flat, flat), spacing, FEWEST_EVENTS, horizons, 8 * spacing)
         self._walkers: Walkers | None = None
         self._lessons: dict[int, Lesson] = {}
         self._spacings: dict[int, float] = {}
@@ -104,7 +106,7 @@ class Pilot:
         assert self._walkers is not None
         found = [each.lineages for each in self._lessons.values() if each.lineages]
         lineages = min(found, default=ENOUGH_LINEAGES) / (goal.t_end - goal.t_first)
-        memory = self._memory() if self._survival > 1e-6 else self._time - self._t_start
+        memory = max(self._memory(), self._drained - self._t_start)
         knowledge = goal.scheme.crowding, self._lessons, self._spacings
         return Findings(self._scheme, self._walkers, self._time, memory, lineages, *knowledge)
 
@@ -179,7 +181,8 @@ class Pilot:
         events = float(found["events"].sum() / found["rows"])
         if self._question.kind != "probability":
             self._time = goal.t_end
-            self._survival *= self._walkers.records["weight"].sum()
+            self._survival *= (left := self._walkers.records["weight"].sum())
+            self._drained = self._time if left < _DRAINING else self._drained
         if goal.scheme.levels == 1 and self._scheme.levels > 1 and len(self._walkers):
             self._reweigh(tallies)
             return False
@@ -188,14 +191,14 @@ class Pilot:
         self._lessons |= lessons
         self._spacings |= dict.fromkeys(lessons, spacing)
         factor = self._adapt(goal, lessons, found, events)
-        if self._survival <= 1e-6 or not len(self._walkers):
+        if self._survival <= _DRAINED or not len(self._walkers):
             return True
         self._reweigh(tallies)
         is_full = goal.strides >= self._most_strides() or self._effort >= 64
         self._stalls = 0 if has_progressed else self._stalls + 1
         if goal.t_end < self._question.by < math.inf and self._looks_further(goal, lessons):
             return False
-        if self._is_searching() or self._time < self.last_alarm * (self._question.by == math.inf):
+        if self._is_searching() or (self._question.by == math.inf and self._time < self.last_alarm):
             self._effort *= 1.25 if has_progressed else 2.5
             return False
         self._stalls, self._tired = 0, self._tired + is_full
@@ -203,7 +206,11 @@ class Pilot:
         # In a home that is seldom settled in, there is little to learn.
         is_thin = min((each.lineages for each in present), default=math.inf) < ENOUGH_LINEAGES
         self._effort *= 2 if is_thin else 1
-        is_short = self._question.by == math.inf and goal.t_end - goal.t_first < self._memory()
+        is_short = self._question.kind != "probability" and (
+            goal.t_end - goal.t_first < self._memory()
+            or self._drained == self._time
+            or any(each.lingers.any() for each in present)
+        )
         is_new = min(self._informed[home] for home in self._homes()) < 2
         awaits_home = self._question.kind == "residence" and len(self._homes()) == 1
         self._effort *= 1.5 if awaits_home else 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -114,7 +115,7 @@ class Study:
                 break
             feedback.notice("starting again with longer replicates, since the estimate drifts")
         values = estimators.pseudo_values(self._estimator, tallies)
-        self._judge(values, sources, findings, goals, len(tallies))
+        self._judge(values, sources, findings, goals, tallies)
         climbs = [
             climb
             for each in zip(sources, findings, occupancy, strict=True)
@@ -230,8 +231,9 @@ class Study:
         sources: list[Source],
         findings: list[Findings],
         goals: list[tuple[Population, int]],
-        replicates: int,
+        tallies: Floats,
     ) -> None:
+        replicates = len(tallies)
         advice = "Try a --coordinate that rises along the transition and counts what is in flight"
         if sources[0].gauges.own is not None:
             advice = "Try without --coordinate, or with one that counts what is in flight"
@@ -251,12 +253,35 @@ class Study:
         self._doubts += self._holding.doubts(simulated, exposure)
         for source, found in zip(sources, findings, strict=True):
             self._doubts += unseen_ways(source, found, self._values, simulated, exposure)
-        self._doubts = list(dict.fromkeys(self._doubts))
-        if self._question.kind != "probability" and reads_time(self._experiment.network):
-            first, last = goals[0][0].t_first, goals[0][0].t_end
+        if self._question.kind != "probability":
+            self._doubts += self._unsteady(sources, findings, goals[0][0], estimate)
+        if self._question.kind == "mean" and estimators.is_lost_in_rounding(tallies, estimate):
             self._doubts.append(
-                f"the model changes with t, and splitting saw only t = {first:.3g} to {last:.3g}. "
-                "The result holds if the model repeats itself many times in that span"
+                "under 1e-12 of the runs stray to a state that they hold for very long, and their "
+                "part of the mean is lost in rounding. Measure from that state"
+            )
+        self._doubts = list(dict.fromkeys(self._doubts))
+
+    def _unsteady(
+        self, sources: list[Source], findings: list[Findings], goal: Population, mean: float
+    ) -> Iterator[str]:
+        """A mean takes the rate of a short span of time for that of all time."""
+        seen = f"splitting saw only t = {goal.t_first:.3g} to {goal.t_end:.3g}"
+        lingering = [
+            name
+            for source, found in zip(sources, findings, strict=True)
+            for name, column in source.gauges.counts.items()
+            if any(each.lingers[column] for each in found.lessons.values())
+        ]
+        if reads_time(self._experiment.network):
+            yield (
+                f"the model changes with t, and {seen}. The result holds if the model repeats "
+                "itself many times in that span"
+            )
+        elif lingering and mean > goal.t_end - goal.t_first:
+            yield (
+                f"'{lingering[-1]}' does not settle, and {seen}. The result holds only if it stays "
+                "as it was then. Make it a parameter and vary that, or use passage --by T"
             )
 
 

@@ -53,22 +53,26 @@ class Trace:
             np.add.at(carried, self.parents[rows], success[rows] + carried[rows] * is_inner[rows])
         return carried
 
-    def relaxation(self, rows: NDArray[np.int64]) -> float:
-        """The strides over which no feature of these rows keeps a third of its correlation."""
+    def relaxation(self, rows: NDArray[np.int64]) -> tuple[float, NDArray[np.bool_]]:
+        """The strides over which no feature of these rows keeps a third of its correlation.
+
+        Also which features still keep it when the trace runs out.
+        """
         rows, ancestors, lag = rows[:: 1 + len(rows) // _MOST_ROWS], self.parents, 1
+        lingers = np.zeros(self.features.shape[1], bool)
         while 2 * lag <= self.strides[-1]:
             known = rows[(ancestors[rows] >= 0) & (self.homes[ancestors[rows]] == self.homes[rows])]
             if len(known) < _FEWEST_PAIRS:
-                break
+                return 0.75 * lag, np.zeros_like(lingers)
             weights = self.weights[known] / self.weights[known].sum()
             # Less the first row, so that a constant feature is exactly 0.
             now, then = (self.features[e] - self.features[e[0]] for e in (known, ancestors[known]))
             now, then = now - weights @ now, then - weights @ then
             spread = np.sqrt((weights @ now**2) * (weights @ then**2))
-            if (3 * abs(weights @ (now * then)) <= spread).all():
+            if not (lingers := 3 * abs(weights @ (now * then)) > spread).any():
                 break
             ancestors, lag = np.where(ancestors < 0, -1, ancestors[ancestors]), 2 * lag
-        return 0.75 * lag
+        return 0.75 * lag, lingers
 
     def ancestors(self, row: int, lead_in: int) -> list[int]:
         """From some strides before its excursion began, up to its parent."""

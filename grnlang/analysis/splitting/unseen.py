@@ -125,11 +125,14 @@ class _Home:
                         yield name, max(near, 0), round(max(root, 0) ** 2)
 
     def _woken(self, name: str, near: int, far: int) -> Iterator[str]:
+        mean, spread, _ = self._lesson.moments[:, self._counts[name]]
+        # A trigger that its own event resets holds in no walker, however often it fires.
+        common = {name: mean + math.copysign(3 * spread, far - mean)}
         for event in self._network.events:
             assigned = [each.name for each in event.assignments if each.name in self._counts]
             if event.kind == "when" and assigned and name in names_in(event.trigger):
                 now, then = self._each(event.trigger), self._each(event.trigger, {name: far})
-                if then.any() and not now.any():
+                if then.any() and not (now.any() or self._each(event.trigger, common).any()):
                     yield f"the event that sets '{assigned[0]}'"
         for channel, rates, steps in self._channels:
             if name not in names_in(channel.propensity):
