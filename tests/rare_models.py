@@ -83,14 +83,14 @@ def switch_residences(**params):
 
 
 def switch_passage(**params):
-    """The mean time from Q = 7, with nothing in flight, to high."""
+    """The mean time from the initial Q, with nothing in flight, to high."""
     p = SWITCH.parameters | params
     states, jumps = _switch_chain(p)
     inside = np.array([each[0] <= p["hi"] * p["W"] for each in states])
     times = np.zeros(len(states))
     rates = _generator(states, jumps)[inside][:, inside].tocsc()
     times[inside] = spsolve(rates, -np.ones(inside.sum()))
-    calm, busy = times[states.index((7, 0, 0))], times[states.index((7, 0, 1))]
+    calm, busy = (times[states.index((p.get("Q", 7), 0, each))] for each in (0, 1))
     return (p["s"] * calm + p["r"] * busy) / (p["r"] + p["s"])
 
 

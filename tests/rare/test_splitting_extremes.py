@@ -1,5 +1,15 @@
+import math
+
 import pytest
-from rare_models import COUNT, TWO_SPEEDS, count_passage, count_probability, two_speeds_passage
+from rare_models import (
+    COUNT,
+    SWITCH,
+    TWO_SPEEDS,
+    count_passage,
+    count_probability,
+    switch_passage,
+    two_speeds_passage,
+)
 
 import grnlang
 from grnlang import GrnWarning
@@ -89,6 +99,42 @@ def test_a_state_that_is_brief_but_common_is_no_dormant_switch():
     """
     result = grnlang.parse(gene).passage("X >= 54", **SPLIT)
     assert_near(result.mean, result.se, count_passage(-1, 54, k=20, start=20))
+
+
+def test_a_counter_that_resets_itself_is_no_dormant_switch():
+    cell = WITH_BYSTANDER + "species C\n0 -> C, rate 10\nwhen C >= 10: C = 0, X = X + 0"
+    result = grnlang.parse(cell).passage("X >= 54", **SPLIT)
+    assert_near(result.mean, result.se, count_passage(-1, 54, k=20, start=20))
+
+
+def test_a_count_that_keeps_growing_is_warned_of():
+    ageing = grnlang.parse("""
+        species Damage, X = 1
+        0 -> Damage, rate 0.1
+        0 -> X, propensity 1 + Damage / 1e7
+        X -> 0, rate 1
+    """)
+    with pytest.warns(GrnWarning, match="'Damage' does not settle"):
+        ageing.passage("X >= 10", **SPLIT)
+
+
+def test_a_promoter_that_starts_off_sets_the_unit_of_time():
+    gene = grnlang.parse("""
+        param u = 1
+        species M
+        regime g = off { off <-> on, rate u, reverse 2 * u }
+        0 -> M, rate u * switch g { off: 0, on: 20 }
+        M -> 0, rate u
+    """)
+    plain = gene.passage("M >= 26", runs=400, seed=1)
+    split = gene.passage("M >= 26", params={"u": 1e9}, **SPLIT)
+    assert_near(1e9 * split.mean, math.hypot(1e9 * split.se, plain.se), plain.mean)
+
+
+def test_the_few_runs_that_fall_back_behind_the_barrier_decide_the_mean():
+    start = {"W": 3, "Q": 66}
+    result = SWITCH.passage("high", params=start, **SPLIT | {"rel_error": 0.3})
+    assert_near(result.mean, result.se, switch_passage(**start))
 
 
 def test_a_distance_of_zero_is_one_place():

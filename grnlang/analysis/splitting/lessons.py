@@ -29,6 +29,8 @@ _USUAL = 3.0
 # A pace below this is steep. Luck compounds on the way, so a deep ladder bears less.
 _STEEP, _STEEP_IF_DEEP, _DEEP = 0.25, 0.8, 9.0
 _PATHS = 6
+# While a round leaves less than this share of the weight, the rest may yet fall into a trap.
+DRAINING = 0.1
 # A walker brushes the target if it is within _NEAR factors of e of the crossings' rarity, but
 # _ASIDE less rare by the coordinate. If that share of such weight is exceeded, strides are cut.
 # The share that a single lineage shows may err by _BRUSHING_DOUBT.
@@ -111,6 +113,8 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
     edges = _edges(values, rarity, np.bincount(which, carried).astype(float))
     if not carried.any():
         edges = _with_scouts(edges, values, is_closeness=slopes[target] == slopes.sum() == 1)
+    if gauges.is_passage and trace.weights[trace.strides == strides - 1].sum() < DRAINING:
+        edges = _edges_away(values)
     before = np.interp(trace.features[trace.parents[rows]] @ slopes, values, rarity)
     climbs = rarity[which] - before
     transit = max((_transit(trace, each) for each in successes), default=0.0)
@@ -217,6 +221,12 @@ def _with_scouts(edges: Floats, values: Floats, *, is_closeness: bool) -> Floats
         step = -values[-1] / _SCOUTING_LEVELS
     further = values[-1] + step * (0.5 + np.arange(_SCOUTING_LEVELS))
     return np.concatenate([edges, further if step > 0 else []])
+
+
+def _edges_away(values: Floats) -> Floats:
+    """Where arriving is easy, a mean hangs on how far the few that do not can stray."""
+    mirrored = np.linspace(-values[-1], -values[0], _SCOUTING_LEVELS // 2)
+    return np.unique(-_with_scouts(mirrored, mirrored, is_closeness=False))
 
 
 def _moments(features: Floats, weights: Floats, carried: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from grnlang.analysis.rounds import Work
 from grnlang.analysis.splitting.estimators import FIELD, Floats, home_shares
-from grnlang.analysis.splitting.lessons import ENOUGH_LINEAGES, Lesson
+from grnlang.analysis.splitting.lessons import DRAINING, ENOUGH_LINEAGES, Lesson
 from grnlang.analysis.splitting.tasks import PilotTask, Source
 from grnlang.engines.population import Ladder, Population, Scheme, Walkers
 from grnlang.engines.state import Arrays
@@ -29,8 +29,7 @@ _FEWEST_IF_STEEP = 0.5
 _PATIENCE, _MOST_ROUNDS = 4, 80
 _MOST_EVENTS_TO_WAIT = 3e7
 _MOST_TO_DEADLINE = 1024
-# While a round leaves less than this share of the weight, the rest may yet fall into a trap.
-_DRAINING, _DRAINED = 0.1, 1e-30
+_DRAINED = 1e-30
 
 
 @dataclass(frozen=True)
@@ -182,7 +181,7 @@ class Pilot:
         if self._question.kind != "probability":
             self._time = goal.t_end
             self._survival *= (left := self._walkers.records["weight"].sum())
-            self._drained = self._time if left < _DRAINING else self._drained
+            self._drained = self._time if left < DRAINING else self._drained
         if goal.scheme.levels == 1 and self._scheme.levels > 1 and len(self._walkers):
             self._reweigh(tallies)
             return False
@@ -275,7 +274,9 @@ class Pilot:
             settling=max(1.5 * self._longest + 2 * slowest, old.spacing * factor),
             crowding=4,
             resting=12,
-            forgetting=1.0 if self._question.kind == "probability" else 0.05,
+            forgetting=1.0
+            if self._question.kind == "probability" or self._drained == self._time
+            else 0.05,
         )
         return factor
 
