@@ -7,15 +7,17 @@ import pytest
 from checks import MODELS, bundled, grnc
 
 from grnlang.native.build import optimised_module
+from grnlang.native.target import register_lanes
 
 
 @pytest.mark.parametrize("name", ["toggle", "phage"])
 def test_the_hot_loop_has_only_vector_arithmetic_and_no_calls(name):
     module, _ = optimised_module(bundled(name).generated_code())
     code = "\n".join(str(each) for each in module.functions if "sweep" in each.name)
-    operands = re.findall(r"= f(?:add|sub|mul|div|cmp \w+) (<8 x double>|\S+)", code)
+    operands = re.findall(r"= f(?:add|sub|mul|div|cmp \w+) (<\d x double>|\S+)", code)
     assert len(operands) > 40
-    assert set(operands) == {"<8 x double>"}
+    # The step is as wide as a register, and the draws as a row.
+    assert set(operands) == {f"<{register_lanes()} x double>", "<8 x double>"}
     assert not [
         call for call in re.findall(r"call .*?@(\S+)\(", code) if not re.search("llvm|sweep", call)
     ]
