@@ -57,7 +57,8 @@ CURVES = (
     Curves("feedback", "feedback", "feedback", GAMMA_CVS),
     Curves("phage", "phage", "phage", GAMMA_CVS),
 )
-SIZE_TAU, SIZE_CVS, SIZE_ERROR = 3, (0, 0.2, 0.4, 0.65, 1, 1.5), 0.1
+SIZE_TAU, SIZE_CVS = 3, (0, 0.2, 0.4, 0.65, 1, 1.5)
+SIZE_ERRORS = {cv: 0.1 if cv else 0.035 for cv in SIZE_CVS}
 
 
 class Study:
@@ -193,8 +194,8 @@ def against_size(study: Study) -> None:
     lines = ["| Size | CV | E[R] | E[R] / E[R₀] |", "|--:|--:|--:|--:|"]
     for size, colour in zip((1, 2) if study.is_quick else (1, 2, 3), COLOURS, strict=False):
         points = [
-            study.split("toggle_large", SIZE_ERROR, size=size, tau=SIZE_TAU, cv=cv).pooled
-            for cv in SIZE_CVS
+            study.split("toggle_large", error, size=size, tau=SIZE_TAU, cv=cv).pooled
+            for cv, error in SIZE_ERRORS.items()
         ]
         style = {"fmt": "o-", "color": colour, "label": f"size {size}"}
         absolute.errorbar(SIZE_CVS, [p.mean for p in points], [p.se for p in points], **style)
@@ -205,7 +206,7 @@ def against_size(study: Study) -> None:
             for point, cv, ratio, se in zip(points, *curve, strict=True)
         ]
     absolute.set(xlabel="CV of the delay", ylabel="E[R]", yscale="log")
-    relative.set(xlabel="CV of the delay", ylabel="E[R] / E[R₀]", yscale="log")
+    relative.set(xlabel="CV of the delay", ylabel="E[R] / E[R₀]")
     relative.axhline(1, color="0.7", linewidth=0.8)
     relative.legend()
     study.save(figure, "size")
