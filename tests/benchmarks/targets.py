@@ -193,6 +193,10 @@ def start_up(baseline):
             for _ in range(3)
         ]
         yield row("The same, after editing a propensity", min(map(simulate, edits)), "≤ 4")
+        first = simulate(
+            workloads.large_network(200).text.replace("^2", "^4"), "--t-end", 1, "--dt", 0.1
+        )
+        yield row("The first model that needs the whole runtime", first, "")
         for count, target, edit in ((2000, "≤ 12", "^2"), (20_000, "about linear", "^3")):
             seconds = simulate(
                 workloads.large_network(count).text.replace("^2", edit), "--t-end", 1, "--dt", 0.1
