@@ -266,6 +266,7 @@ class Pilot:
             (each.relaxation * self._spacings[home] for home, each in self._lessons.items()),
             default=old.spacing,
         )
+        is_steady = self._question.kind != "probability" and self._drained < self._time
         self._scheme = Scheme(
             (ladders[0], ladders[1]),
             old.spacing * factor,
@@ -274,9 +275,7 @@ class Pilot:
             settling=max(1.5 * self._longest + 2 * slowest, old.spacing * factor),
             crowding=4,
             resting=12,
-            forgetting=1.0
-            if self._question.kind == "probability" or self._drained == self._time
-            else 0.05,
+            forgetting=0.05 if is_steady else 1.0,
         )
         return factor
 

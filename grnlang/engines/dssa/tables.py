@@ -60,10 +60,8 @@ class Tables:
     @cached_property
     def fixed(self) -> Arrays:
         """Those that a value can change are empty here."""
-        empty: dict[str, list[Any]] = {
-            n: [] for n in (*layout.VARIANT_TABLES, *_SHARED_BY_VARIANTS)
-        }
-        return {name: _array(name, rows, ()) for name, rows in (self._rows | empty).items()}
+        bound = {*layout.VARIANT_TABLES, *_SHARED_BY_VARIANTS}
+        return {n: _array(n, [] if n in bound else rows, ()) for n, rows in self._rows.items()}
 
     def bound(self, values: Values, variants: int) -> Arrays:
         """What replaces them, as far as the plan has a use for it."""
