@@ -45,6 +45,13 @@ def _generator(states, jumps):
     return matrix - sparse.diags_array(matrix.sum(axis=1))
 
 
+def _exit_times(states, jumps, inside):
+    """The mean time from each state to one that is not inside."""
+    times, rates = np.zeros(len(states)), _generator(states, jumps)[inside][:, inside].tocsc()
+    times[inside] = spsolve(rates, -np.ones(inside.sum()))
+    return times
+
+
 def _switch_chain(p):
     most = int(36 * p["W"] + 9 * math.sqrt(36 * p["W"]))
     flying = 25 * p["W"] * p["tau"]
@@ -87,9 +94,7 @@ def switch_passage(**params):
     p = SWITCH.parameters | params
     states, jumps = _switch_chain(p)
     inside = np.array([each[0] <= p["hi"] * p["W"] for each in states])
-    times = np.zeros(len(states))
-    rates = _generator(states, jumps)[inside][:, inside].tocsc()
-    times[inside] = spsolve(rates, -np.ones(inside.sum()))
+    times = _exit_times(states, jumps, inside)
     calm, busy = (times[states.index((p.get("Q", 7), 0, each))] for each in (0, 1))
     return (p["s"] * calm + p["r"] * busy) / (p["r"] + p["s"])
 
@@ -159,6 +164,4 @@ def two_speeds_passage(level, s=20, f=20, r=30):
     def jumps(x, y):
         return [((x + 1, y), s), ((x - 1, y), x), ((x, y + 1), r * f), ((x, y - 1), r * y)]
 
-    times, rates = np.zeros(len(states)), _generator(states, jumps)[inside][:, inside].tocsc()
-    times[inside] = spsolve(rates, -np.ones(inside.sum()))
-    return times[states.index((s, f))]
+    return _exit_times(states, jumps, inside)[states.index((s, f))]

@@ -110,11 +110,12 @@ def learn(trace: Trace, gauges: Gauges, home: int, record: float, brushes: bool)
     slopes, near = _rounded(slopes), _rounded(now_and_next)
 
     values, which, rarity = _ranked(features @ slopes, weights)
-    edges = _edges(values, rarity, np.bincount(which, carried).astype(float))
-    if not carried.any():
-        edges = _with_scouts(edges, values, is_closeness=slopes[target] == slopes.sum() == 1)
     if gauges.is_passage and trace.weights[trace.strides == strides - 1].sum() < DRAINING:
         edges = _edges_away(values)
+    else:
+        edges = _edges(values, rarity, np.bincount(which, carried).astype(float))
+        if not carried.any():
+            edges = _with_scouts(edges, values, is_closeness=slopes[target] == slopes.sum() == 1)
     before = np.interp(trace.features[trace.parents[rows]] @ slopes, values, rarity)
     climbs = rarity[which] - before
     transit = max((_transit(trace, each) for each in successes), default=0.0)

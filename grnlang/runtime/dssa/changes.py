@@ -24,6 +24,7 @@ from grnlang.runtime.dssa.echoes import send_echo, take_echo
 from grnlang.runtime.dssa.layout import ADD, LARGEST_COUNT, SET_COUNT, SET_VALUE, Engine, Lane
 from grnlang.runtime.dssa.trees import refresh_readers
 from grnlang.runtime.dssa.variates import geometric, poisson, pooled
+from grnlang.runtime.kinds import Record
 
 rounding_of = compiled(layout.rounding_of)
 
@@ -101,14 +102,21 @@ def _send_echoes(engine: Engine, lane: Lane, first: int, end: int) -> None:
 
 
 @compiled
+def _drops(lane: Lane, entry: Record) -> bool:
+    """Whether a sum would make its count negative. If so, the lane counts a dropped change."""
+    if slots(lane)[entry.slot] + entry.amount < 0.0:
+        lane.dropped += 1.0
+        return True
+    return False
+
+
+@compiled
 def apply_plain_change(engine: Engine, lane: Lane, index: int) -> None:
     """Like `apply_change`, where all entries are sums that nothing but propensities follows."""
     change, state = change_at(engine.changes, index), slots(lane)
     first, end = change.first_entry, change.first_entry + change.entries
     for place in range(first, end):
-        entry = entry_at(engine.entries, place)
-        if state[entry.slot] + entry.amount < 0.0:
-            lane.dropped += 1.0
+        if _drops(lane, entry_at(engine.entries, place)):
             end = first + change.certain
             break
     for place in range(first, end):
@@ -127,8 +135,7 @@ def apply_change(engine: Engine, lane: Lane, index: int) -> None:
         entry = entry_at(engine.entries, place)
         if entry.kind != ADD:
             entry.amount = _read_amount(engine, lane, place)
-        elif state[entry.slot] + entry.amount < 0.0:
-            lane.dropped += 1.0
+        elif _drops(lane, entry):
             end = first + change.certain
             break
     if engine.fault:
